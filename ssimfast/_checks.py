@@ -1,0 +1,62 @@
+"""Checks of scalar options, each returning the value in its plain Python type."""
+
+import math
+import operator
+from collections.abc import Collection
+from typing import Any
+
+
+def number(value: Any, name: str) -> float:
+    """Any real number, infinities and NaN included."""
+    try:
+        if isinstance(value, str | bytes | bool) or getattr(value, "imag", 0):
+            raise TypeError
+        return float(value)
+    except RuntimeError:  # real PyTorch tensors refuse `.imag`
+        return number(value.tolist(), name)
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError(f"{name} must be one real number, not {value!r}") from None
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite number above zero."""
+    result = number(value, name)
+    if not 0 < result < math.inf:
+        raise ValueError(f"{name} must be positive and finite, not {value!r}")
+    return result
+
+
+def non_negative(value: Any, name: str) -> float:
+    """A finite number, zero or above."""
+    result = number(value, name)
+    if not 0 <= result < math.inf:
+        raise ValueError(f"{name} must be zero or positive, and finite, not {value!r}")
+    return result
+
+
+def integer(value: Any, name: str, least: int | None = 1) -> int:
+    """A whole number, at least `least` unless that is None."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    result = operator.index(value)
+    if least is not None and result < least:
+        raise ValueError(f"{name} must be at least {least}, not {result}")
+    return result
+
+
+def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+    """One of a few strings."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+    return value
+
+
+def axis(value: Any, name: str, ndim: int) -> int:
+    """An axis of an `ndim`-dimensional array, counted from the front."""
+    result = integer(value, name, least=None)
+    if not -ndim <= result < ndim:
+        raise ValueError(
+            f"{name}={result} is out of range for {ndim}-dimensional input: "
+            f"use {-ndim} to {ndim - 1}, or None"
+        )
+    return result % ndim
