@@ -1,0 +1,158 @@
+"""What every coder shares: checked inputs, unit atoms, and the way from codes to a result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ssimfast import _checks
+from ssimfast._inputs import resolve_constants
+from ssimfast.sparse._rows import (
+    OBJECTIVES,
+    Floats,
+    Progress,
+    as_rows,
+    check_progress,
+    dot,
+    known_range,
+    ratio,
+    row_ssim,
+    split_mean,
+    ssim_gain,
+)
+
+CHUNK_SAMPLES = 1 << 18  # a chunk and its few temporaries stay in cache
+FLAT = 1e-11  # an atom that centring shrinks by this factor was constant but for rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """Signals written as ``codes @ dictionary + offsets[:, None]``.
+
+    Attributes
+    ----------
+    codes : scipy.sparse.csr_array, shape (n_signals, dictionary size)
+        Coefficients of the atoms as they were given, whatever their norms and means.
+    offsets : ndarray, shape (n_signals,)
+        The constant added to each signal. Zero for "l2" without centring.
+    approximation : ndarray, shape (n_signals, n_features)
+        The approximated signals.
+    error : ndarray, shape (n_signals,)
+        Squared norm of each signal minus its approximation.
+    ssim : ndarray, shape (n_signals,), or None
+        SSIM of each signal and its approximation, as one window with sample variances. None
+        for "l2" when the data range is unknown.
+    reached : ndarray of bool, shape (n_signals,)
+        Whether ``max_error`` or ``min_ssim`` was met. All true when neither was given.
+
+    Examples
+    --------
+    >>> from ssimfast import sparse
+    >>> result = sparse.approximate([[1, 2, 6]], [[0, 0, 2]], objective="l2")
+    >>> result.codes.toarray().tolist(), result.error.tolist()
+    ([[3.0]], [5.0])
+    """
+
+    codes: sparse.csr_array
+    offsets: Floats
+    approximation: Floats
+    error: Floats
+    ssim: Floats | None
+    reached: NDArray[np.bool_]
+
+
+def unit_atoms(atoms: NDArray[Any], center: bool) -> tuple[Floats, Floats, Floats]:
+    """Atoms of norm 1, the factors that scaled them, and the means taken off first.
+
+    An atom with nothing left becomes zero, with factor zero.
+    """
+    atoms = atoms.astype(np.float64)
+    peaks = np.abs(atoms).max(axis=1)
+    shapes, means = split_mean(atoms) if center else (atoms, np.zeros(len(atoms)))
+    norms = peaks * np.linalg.norm(ratio(shapes, peaks[:, None], 0.0), axis=1)
+    factors = ratio(1.0, np.where(norms > np.maximum(FLAT * peaks, 1e-200), norms, 0.0), 0.0)
+    return shapes * factors[:, None], factors, means
+
+
+class Problem:
+    """Signals, atoms and an objective. Coders see only prepared signals and `atoms`."""
+
+    def __init__(
+        self,
+        signals: Any,
+        dictionary: Any,
+        objective: Any,
+        center: bool,
+        constants: tuple[Any, Any, Any],
+        *,
+        name: str = "dictionary",
+        needs_ssim: bool = False,
+    ) -> None:
+        self.signals, atoms = as_rows(signals, "signals"), as_rows(dictionary, name)
+        self.n_features = self.signals.shape[1]
+        if atoms.shape[1] != self.n_features:
+            raise ValueError(
+                f"signals of shape {self.signals.shape} and {name} of shape {atoms.shape} must "
+                "have rows of one length: signals and atoms are both rows, so transpose columns"
+            )
+        self.scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
+        needs_ssim = needs_ssim or self.scaled
+        self.center = bool(center) or needs_ssim
+        span = known_range(constants[0], self.signals)
+        known = needs_ssim or span is not None or constants[1:] == (0, 0)
+        resolved = resolve_constants(span if known else 1.0, *constants[1:], self.signals)
+        self.constants = resolved if known else None
+        self.c = self.constants[1] * (self.n_features - 1) if self.constants else 0.0
+        self.atoms, self.factors, self.atom_means = unit_atoms(atoms, self.center)
+
+    def prepare(self, signals: NDArray[Any]) -> tuple[Floats, Floats]:
+        """The part of `signals` that the atoms must fit, and the means set aside."""
+        if self.center:
+            return split_mean(signals)
+        return np.require(signals, np.float64, ["C", "A"]), np.zeros(len(signals))
+
+    def gain(self, targets: Floats, energy: Floats, fits: Floats) -> Floats:
+        """The best multiple of each fit under SSIM, whether or not it is a least-squares fit."""
+        product = dot(targets, fits)
+        projection = ratio(product, dot(fits, fits), 0.0)
+        return projection * ssim_gain(projection * product, energy, self.c)
+
+    def solve(
+        self,
+        coder: Callable[[Floats, Floats], sparse.csr_array],
+        progress: Progress = None,
+        row_cost: int = 0,
+    ) -> Approximation:
+        """Run `coder(targets, energy)` chunk by chunk. It holds `row_cost` numbers a signal."""
+        report, total = check_progress(progress), len(self.signals)
+        approximation = np.empty(self.signals.shape)
+        offsets, error, ssim = np.empty(total), np.empty(total), np.empty(total)
+        parts = []
+        step = max(16, CHUNK_SAMPLES // max(self.n_features, row_cost))
+        for start in range(0, total, step):
+            rows = slice(start, start + step)
+            targets, means = self.prepare(self.signals[rows])
+            energy = dot(targets, targets)
+            codes = coder(targets, energy)
+            fits = codes @ self.atoms
+            if self.scaled:
+                gain = self.gain(targets, energy, fits)
+                fits *= gain[:, None]
+                codes.data *= np.repeat(gain, np.diff(codes.indptr))
+            codes.data *= self.factors[codes.indices]
+            parts.append(codes)
+            offsets[rows] = means - codes @ self.atom_means
+            np.add(fits, means[:, None], out=approximation[rows])
+            fits -= targets
+            error[rows] = dot(fits, fits)
+            if self.constants:
+                ssim[rows] = row_ssim(self.signals[rows], approximation[rows], *self.constants)
+            report(min(start + step, total), total)
+        codes = sparse.csr_array(sparse.vstack(parts, format="csr"))
+        codes.eliminate_zeros()
+        codes.sort_indices()
+        scores = ssim if self.constants else None
+        return Approximation(codes, offsets, approximation, error, scores, np.ones(total, bool))
