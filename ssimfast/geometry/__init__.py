@@ -5,6 +5,48 @@ with Applications to Image Processing*, PhD thesis, University of Waterloo, 2012
 numbers are used here.
 """
 
+from ssimfast.geometry._convexity import (
+    convex_region_boundary,
+    in_convex_region,
+    in_quasiconvex_region,
+)
 from ssimfast.geometry._geodesic import Geodesic, geodesic, normalized_geodesic
+from ssimfast.geometry._kmeans import Clustering, ssim_kmeans
+from ssimfast.geometry._levels import normalized_level_set, ssim_level_set
+from ssimfast.geometry._mean import ssim_mean
+from ssimfast.geometry._metrics import (
+    DistanceVector,
+    distance_vector,
+    metric_status,
+    normalized_distance,
+)
+from ssimfast.geometry._pairwise import (
+    pairwise_distances,
+    pairwise_normalized_distances,
+    pairwise_ssim,
+)
+from ssimfast.geometry._projection import project_to_ball, project_to_box, project_to_convex
 
-__all__ = ["Geodesic", "geodesic", "normalized_geodesic"]
+__all__ = [
+    "Clustering",
+    "DistanceVector",
+    "Geodesic",
+    "convex_region_boundary",
+    "distance_vector",
+    "geodesic",
+    "in_convex_region",
+    "in_quasiconvex_region",
+    "metric_status",
+    "normalized_distance",
+    "normalized_geodesic",
+    "normalized_level_set",
+    "pairwise_distances",
+    "pairwise_normalized_distances",
+    "pairwise_ssim",
+    "project_to_ball",
+    "project_to_box",
+    "project_to_convex",
+    "ssim_kmeans",
+    "ssim_level_set",
+    "ssim_mean",
+]

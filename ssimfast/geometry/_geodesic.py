@@ -8,19 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
-from ssimfast._inputs import as_finite, as_pair, implied_channel_axis, resolve_constants
+from ssimfast._inputs import as_finite
 from ssimfast.geometry._arcs import Arc, Ends, InfiniteDistance, on_line, shortest
-from ssimfast.geometry._vectors import (
-    EPS,
-    Floats,
-    across,
-    channel_rows,
-    norm,
-    perpendicular,
-    safe_unit,
-    split,
-    spread,
-)
+from ssimfast.geometry._signals import ImagePair, spread
+from ssimfast.geometry._vectors import EPS, Floats, across, norm, perpendicular
 
 _BLOCK = 1 << 15  # values computed at a time, so that they are still cached when stored
 _NO_MEAN = shortest(Ends(0.0, 0.0, 0.0, 0.0), 1.0, 0.0)
@@ -46,21 +37,15 @@ class Geodesic:
     [[1.0, 0.0], [2.0, 0.0], [4.0, 0.0]]
     """
 
-    def __init__(
-        self,
-        ends: tuple[NDArray[Any], NDArray[Any]],
-        channels: Sequence[_Channel],
-        channel_axis: int | None,
-        length: float,
-        unit: float,
-    ) -> None:
+    def __init__(self, pair: ImagePair, channels: Sequence[_Channel], length: float) -> None:
+        ends, channel_axis = pair.given, pair.channel_axis
         single = all(end.dtype.kind == "f" and end.itemsize <= 4 for end in ends)
         self._dtype: type[np.floating[Any]] = np.float32 if single else np.float64
         self._ends = tuple(end.copy() for end in ends)
         self._arcs = [(channel.mean, channel.arc) for channel in channels]
         self._planes = np.array([channel.plane for channel in channels], dtype=self._dtype)
         self._run = 1 if channel_axis is None else math.prod(ends[0].shape[channel_axis + 1 :])
-        self._length, self._unit = length, unit
+        self._length, self._unit = length, pair.unit
 
     @property
     def length(self) -> float:
@@ -177,15 +162,13 @@ def normalized_geodesic(
     >>> round(normalized_geodesic([1, 0], [0, 4], epsilon=1).length, 10)
     1.8232984386
     """
-    ends = as_pair(x, y)
-    start, stop = (as_finite(end, name).ravel() for end, name in zip(ends, "xy", strict=True))
+    pair = ImagePair.of_vectors(x, y)
     q, epsilon = _checks.number(q, "q"), _checks.non_negative(epsilon, "epsilon")
     if not 0 <= q <= 1:
         raise ValueError(f"q must be between 0 and 1, not {q}")
     if epsilon and q != 1:
         raise ValueError(f"epsilon needs q=1, not q={q}: give only one of them")
-    unit = safe_unit(start, stop)
-    start, stop = start / unit, stop / unit
+    start, stop, unit = pair.x[0], pair.y[0], pair.unit
     try:
         arc, plane = _connect(start, stop, stop - start, q, epsilon / unit, zero_mean=False)
     except InfiniteDistance:
@@ -193,14 +176,13 @@ def normalized_geodesic(
             "the distance is infinite, since with q=1 and epsilon=0 no path reaches or crosses "
             "the origin: use epsilon > 0 or q < 1"
         ) from None
-    length = arc.length * unit ** (1 - q)
-    return Geodesic(ends, [_Channel(_NO_MEAN, arc, plane)], None, length, unit)
+    return Geodesic(pair, [_Channel(_NO_MEAN, arc, plane)], arc.length * unit ** (1 - q))
 
 
-def _image_channel(x: Floats, y: Floats, epsilon1: float, epsilon2: float) -> _Channel:
-    (mean_x, part_x), (mean_y, part_y), (shift, change) = split(x), split(y), split(y - x)
+def _image_channel(means: Floats, parts: Floats, epsilon1: float, epsilon2: float) -> _Channel:
+    (mean_x, mean_y, shift), (part_x, part_y, change) = means.tolist(), parts
     try:
-        mean = on_line(float(mean_x), float(mean_y), float(shift), 1.0, epsilon1)
+        mean = on_line(mean_x, mean_y, shift, 1.0, epsilon1)
     except InfiniteDistance:
         raise InfiniteDistance(
             "the distance is infinite, since with k1=0 a mean can neither leave 0 nor change "
@@ -213,7 +195,7 @@ def _image_channel(x: Floats, y: Floats, epsilon1: float, epsilon2: float) -> _C
             "the distance is infinite, since with k2=0 no path reaches or passes through a "
             "constant image: use k2 > 0"
         ) from None
-    plane *= spread(x.size)
+    plane *= spread(change.size)
     return _Channel(mean, arc, plane)
 
 
@@ -262,22 +244,10 @@ def geodesic(
     >>> round(float(path(0.5).mean()))  # a linear blend would give 85
     60
     """
-    ends = as_pair(x, y)
-    constants = resolve_constants(data_range, k1, k2, *ends)
-    if channel_axis is None:
-        channel_axis = implied_channel_axis(x, y)
-    if channel_axis is not None:
-        channel_axis = _checks.axis(channel_axis, "channel_axis", ends[0].ndim)
-    start, stop = (
-        channel_rows(as_finite(end, name), channel_axis)
-        for end, name in zip(ends, "xy", strict=True)
-    )
-    unit = safe_unit(start, stop)
+    pair = ImagePair.read(x, y, data_range, k1, k2, channel_axis)
     # A small step has sqrt(1 - S) = |dx| / sqrt(2 r² + C): hence C / 2 here, and the 2 below.
-    epsilons = [math.sqrt(constant / 2) / unit for constant in constants]
-    channels = [
-        _image_channel(a / unit, b / unit, *epsilons) for a, b in zip(start, stop, strict=True)
-    ]
+    epsilons = [root / math.sqrt(2) for root in pair.roots]
+    channels = [_image_channel(*channel, *epsilons) for channel in pair.channels()]
     legs = [leg.length for channel in channels for leg in (channel.mean, channel.arc)]
     length = math.hypot(*legs) / math.sqrt(2 * len(channels))
-    return Geodesic(ends, channels, channel_axis, length, unit)
+    return Geodesic(pair, channels, length)

@@ -6,28 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssimfast._inputs import as_array, as_finite
-
 Floats = NDArray[np.float64]
 
 EPS = float(np.finfo(np.float64).eps)
-
-
-def as_rows(value: Any, name: str) -> tuple[NDArray[Any], Floats]:
-    """A set of signals as it was given, and as finite float64 rows."""
-    array = as_array(value, name)
-    if array.ndim < 2:
-        raise ValueError(
-            f"{name} must hold one signal a row, (n_signals, n_features), not shape "
-            f"{array.shape}: use {name}[None] for one signal, or {name}[:, None] for scalars"
-        )
-    return array, as_finite(array, name).reshape(len(array), -1)
-
-
-def channel_rows(image: Floats, channel_axis: int | None) -> Floats:
-    """One row for each channel of an image."""
-    planes = image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
-    return np.ascontiguousarray(planes).reshape(len(planes), -1)
 
 
 def safe_unit(*values: Floats | float) -> float:
@@ -46,27 +27,6 @@ def norm(vector: Floats) -> float:
 def squares(rows: Floats) -> Floats:
     """The squared norm of each row."""
     return np.einsum("...i,...i->...", rows, rows)
-
-
-def split(rows: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean, and its zero-mean part scaled so that its norm is the standard deviation.
-
-    A constant row has a zero-mean part of exactly 0, and a mean below the rounding error of its
-    own sum is exactly 0: with k = 0, SSIM jumps at both.
-    """
-    parts = rows - rows[..., :1]
-    offsets = parts.mean(axis=-1, keepdims=True)
-    parts -= offsets
-    parts /= spread(rows.shape[-1])
-    means = rows.mean(axis=-1)
-    variances = squares(parts)
-    means = np.where(variances == 0, (rows[..., :1] + offsets)[..., 0], means)
-    return np.where(np.abs(means) <= 8 * EPS * np.sqrt(variances), 0.0, means), parts
-
-
-def spread(n_features: int) -> float:
-    """The norm of a zero-mean signal whose standard deviation is 1."""
-    return math.sqrt(max(n_features - 1, 1))
 
 
 def quotient(top: Any, bottom: Any) -> Floats:
@@ -95,3 +55,9 @@ def perpendicular(unit: Floats, zero_mean: bool = False) -> Floats | None:
         if (length := norm(rest)) > 0.5:
             return rest / length
     return None
+
+
+def direction(vector: Floats) -> Floats:
+    """`vector` at unit length; the first axis for a zero vector."""
+    length = norm(vector)
+    return vector / length if length else np.eye(1, vector.size)[0]

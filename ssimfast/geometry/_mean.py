@@ -1,0 +1,240 @@
+"""The signal with the highest mean SSIM to a set (thesis, section 5.2).
+
+Given the answer's mean b and standard deviation r, its best direction is that of
+v = sum(a_k part_k), with a_k = p_k S1(mean_k, b) / (variance_k + r² + C2), and it scores
+2 r |v| + C2 sum(a): equation (5.47). That leaves a search over (b, r), with several maxima.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter
+from scipy.optimize import minimize, root
+
+from ssimfast._inputs import as_array, as_finite
+from ssimfast.geometry._signals import Components, as_rows, constant_roots, spread
+from ssimfast.geometry._vectors import Floats, direction, safe_unit
+
+_STEP = 0.25  # of the grid, in the logarithm: a sixth of the distance to the nearest pole
+_MARGIN = 2.0  # how far the grid passes the largest signal, likewise
+_PACE = 0.05  # the first step of a climb, short so as not to leap a valley
+_CLIMBS = 24
+_BLOCK = 1 << 20  # values in a temporary array
+
+
+class _Axis:
+    """The coordinate u of b or r = scale * sinh(u): logarithmic, but linear through 0.
+
+    Signal k's term has poles at ± i sqrt(square_k + C). With the nearest of them as the scale,
+    every term is equally smooth in u. When all the signals have 0 here, so has the answer.
+    """
+
+    def __init__(self, squares: Floats, constant: float, signed: bool) -> None:
+        fixed = not squares.any()
+        self.constant = 1.0 if fixed else constant
+        poles = squares + self.constant
+        self.poles = np.where(poles > 0, poles, poles.max())  # those terms are 0 in any case
+        self.scale = math.sqrt(self.poles.min())
+        reach = math.asinh(math.sqrt(self.poles.max()) / self.scale) + _MARGIN
+        count = 0 if fixed else math.ceil(reach / _STEP)
+        self.nodes = _STEP * np.arange(-count if signed else 0, count + 1)
+        self.limit = 0.0 if fixed else reach + 4 * _MARGIN
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    score: float
+    luminance: float  # the mean S1, which settles ties
+    problem: "_Problem"
+    at: Floats
+
+
+class _Problem:
+    """The score as a function of the two coordinates, for one set of signals."""
+
+    def __init__(self, signals: Components, weights: Floats, c1: float, c2: float) -> None:
+        self.signals, self.weights, self.parts = signals, weights, signals.parts
+        self.b, self.r = _Axis(signals.means**2, c1, True), _Axis(signals.variances, c2, False)
+        if len(signals) < self.parts.shape[1] / 2:  # long signals span only a few dimensions
+            self.parts = np.transpose(np.linalg.qr(self.parts.T, mode="r"))
+
+    def _terms(self, b: Any, r: Any, some: slice = slice(None)) -> tuple[Floats, Floats]:
+        """The two factors of a_k."""
+        s1 = (2 * b * self.signals.means[some] + self.b.constant) / (self.b.poles[some] + b * b)
+        return self.weights[some] * s1, 1 / (self.r.poles[some] + r * r)
+
+    def grid(self) -> Floats:
+        """The score at every node."""
+        b, r = (axis.scale * np.sinh(axis.nodes)[:, None] for axis in (self.b, self.r))
+        width = self.parts.shape[1]
+        scores = np.empty((len(b), len(r)))
+        n_rows = max(1, _BLOCK // (len(b) * width))
+        for top in range(0, len(r), n_rows):
+            radii = r[top : top + n_rows]
+            sums, totals = np.zeros((len(b), len(radii) * width)), np.zeros((len(b), len(radii)))
+            step = max(64, _BLOCK // 8 // max(sums.shape))
+            for start in range(0, len(self.parts), step):
+                some = slice(start, start + step)
+                first, second = self._terms(b, radii, some)
+                scaled = np.multiply(second.T[..., None], self.parts[some, None], order="C")
+                sums += first @ scaled.reshape(len(scaled), -1)
+                totals += first @ second.T
+            lengths = np.linalg.norm(sums.reshape(*totals.shape, width), axis=2)
+            scores[:, top : top + n_rows] = 2 * radii.T * lengths + self.r.constant * totals
+        return scores
+
+    def _place(self, at: Floats) -> tuple[float, float]:
+        return self.b.scale * math.sinh(at[0]), self.r.scale * math.sinh(at[1])
+
+    def evaluate(self, at: Floats) -> tuple[float, Floats]:
+        """The score and its gradient. It continues smoothly to r < 0, where it is never best."""
+        b, r = self._place(at)
+        first, second = self._terms(b, r)
+        a = first * second
+        covariances = self.parts @ direction(a @ self.parts)
+        s2 = (2 * r * covariances + self.r.constant) * second
+        by_b = 2 * (self.weights * self.signals.means - b * first) / (self.b.poles + b * b) @ s2
+        by_r = 2 * a @ (covariances - r * s2)
+        slopes = by_b * math.hypot(b, self.b.scale), by_r * math.hypot(r, self.r.scale)
+        return float(first @ s2), np.array(slopes)
+
+    def climbs(self) -> Iterator[_Candidate]:
+        """Local maxima, from every grid node that could lie below the highest."""
+        scores = self.grid()
+        shortfall = (scores.max() - scores).ravel()
+        peak = (scores == maximum_filter(scores, size=3, mode="nearest")).ravel()
+        # Nodes almost as high as the best mark a flat top, which may hide two maxima.
+        starts = np.flatnonzero(shortfall <= np.where(peak, 0.1, 0.005) * scores.max())
+        starts = starts[np.lexsort((shortfall[starts], ~peak[starts]))][:_CLIMBS]
+        bounds = [(-axis.limit / _PACE, axis.limit / _PACE) for axis in (self.b, self.r)]
+        size = scores.max() or 1.0
+
+        def loss(position: Floats) -> tuple[float, Floats]:
+            score, slopes = self.evaluate(position * _PACE)
+            return -score / size, -slopes * _PACE / size
+
+        for i, j in zip(*np.unravel_index(starts, scores.shape), strict=True):
+            start = np.array([self.b.nodes[i], self.r.nodes[j]]) / _PACE
+            options = {"ftol": 1e-15, "gtol": 1e-10}
+            top = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+            at = top.x * _PACE
+            yield _Candidate(self.evaluate(at)[0], self._terms(*self._place(at))[0].sum(), self, at)
+
+    def signal(self, at: Floats) -> Floats:
+        """The signal at a maximum. Scores locate it to 8 digits; the gradient gives the rest."""
+        limits = np.array([self.b.limit, self.r.limit])
+
+        def slopes(position: Floats) -> Floats:
+            return np.where(limits, self.evaluate(position.clip(-limits, limits))[1], position)
+
+        polished = root(slopes, at, tol=1e-13).x.clip(-limits, limits)
+        if self.evaluate(polished)[0] >= self.evaluate(at)[0] - 1e-14:
+            at = polished
+        b, r = self._place(at)
+        parts = self.signals.parts
+        shape = np.prod(self._terms(b, r), axis=0) @ parts
+        if not shape.any():  # the signals cancel, and every direction scores alike
+            shape = parts[self.signals.variances.argmax()]
+        shape = shape - shape.mean()
+        return b + (r * spread(shape.size) * direction(shape) if shape.any() else shape)
+
+
+def best_signal(signals: Components, weights: Floats, c1: float, c2: float) -> Floats:
+    """The SSIM mean, for weights that are not all 0."""
+    used, weights = weights > 0, weights / weights.sum()
+    # With C = 0, a signal whose mean or variance is 0 scores only against another such. So the
+    # answers that share that 0 are a problem of their own, in which only those signals count.
+    choices = [
+        [used] + ([values == 0] if constant == 0 and values[used].any() else [])
+        for values, constant in ((signals.means, c1), (signals.variances, c2))
+    ]
+    found: list[_Candidate] = []
+    for first, second in itertools.product(*choices):
+        if (chosen := used & first & second).any():
+            found += _Problem(signals[chosen], weights[chosen], c1, c2).climbs()
+    # With C = 0, a signal and its negative tie: prefer the one on the side of the data.
+    highest = max(candidate.score for candidate in found)
+    tied = [candidate for candidate in found if candidate.score >= highest - 1e-13]
+    best = max(tied, key=lambda candidate: candidate.luminance)
+    return best.problem.signal(best.at)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted signals, with SSIM's constants, all divided by `unit`."""
+
+    signals: Components
+    weights: Floats
+    constants: tuple[float, float]
+    shape: tuple[int, ...]
+    unit: float
+
+    @classmethod
+    def read(
+        cls, signals: Any, weights: Any, data_range: Any, k1: Any, k2: Any, zero_mean: bool
+    ) -> "Sample":
+        given = as_array(signals, "signals")
+        if given.ndim == 0:
+            raise ValueError("signals must hold one signal a row, not a single number")
+        rows, roots = as_rows(given, "signals"), constant_roots(data_range, k1, k2, given)
+        shares = np.ones(len(rows)) if weights is None else as_finite(weights, "weights")
+        if shares.shape != (len(rows),):
+            raise ValueError(
+                f"weights must have one value for each signal, shape ({len(rows)},), "
+                f"not {shares.shape}"
+            )
+        if shares.min() < 0 or not shares.any():
+            raise ValueError("weights must be zero or positive, and not all zero")
+        unit = safe_unit(rows, *roots)
+        components = Components.of(rows if unit == 1 else rows / unit)
+        if zero_mean:
+            components = replace(components, means=np.zeros(len(rows)))
+        constants = (roots[0] / unit) ** 2, (roots[1] / unit) ** 2
+        return cls(components, shares / shares.max(), constants, given.shape[1:], unit)
+
+
+def ssim_mean(
+    signals: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    data_range: float | None = None,
+    k1: float = 0.01,
+    k2: float = 0.03,
+    zero_mean: bool = False,
+) -> Floats:
+    """The signal whose weighted mean SSIM to `signals` is highest.
+
+    The maximum is global. It need not be unique, nor within the range of the data. Time and
+    memory grow linearly with the number of signals.
+
+    Parameters
+    ----------
+    signals : array_like, shape (n_signals, ...)
+        One signal, patch or image a row, each taken whole as one window. A 1-D array is a set of
+        scalars.
+    weights : array_like, shape (n_signals,), optional
+        Non-negative weights, on any scale.
+    data_range, k1, k2 : float
+        As in `distance_vector`.
+    zero_mean : bool
+        Ignore the signals' means and maximise the mean S2. The result then has mean 0.
+
+    Returns
+    -------
+    ndarray
+        Of the shape of one signal.
+
+    Examples
+    --------
+    >>> rows = [[0.1, 0.2, 0.4, 0.3], [0.5, 0.9, 0.7, 0.6], [0.2, 0.1, 0.15, 0.3]]
+    >>> ssim_mean(rows, data_range=1).round(4).tolist()
+    [0.1036, 0.1907, 0.3071, 0.3504]
+    """
+    sample = Sample.read(signals, weights, data_range, k1, k2, zero_mean)
+    best = best_signal(sample.signals, sample.weights, *sample.constants)
+    return (sample.unit * best).reshape(sample.shape)

@@ -1,0 +1,121 @@
+"""Read signals, and part them into the mean and zero-mean components that SSIM compares."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssimfast import _checks
+from ssimfast._inputs import as_array, as_finite, as_pair, implied_channel_axis, resolve_constants
+from ssimfast.geometry._vectors import EPS, Floats, safe_unit, squares
+
+
+def spread(n_features: int) -> float:
+    """The norm of a zero-mean signal whose standard deviation is 1."""
+    return math.sqrt(max(n_features - 1, 1))
+
+
+def split(rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's mean, and its zero-mean part scaled so that its norm is the standard deviation.
+
+    With k = 0, SSIM jumps where either vanishes. So a constant row has a zero-mean part of
+    exactly 0, and a mean below the rounding error of its own sum is exactly 0.
+    """
+    parts = rows - rows[:, :1]
+    parts -= parts.mean(axis=1, keepdims=True)
+    parts /= spread(rows.shape[1])
+    deviations = np.sqrt(squares(parts))
+    means = np.where(deviations == 0, rows[:, 0], rows.mean(axis=1))
+    return np.where(np.abs(means) <= 8 * EPS * deviations, 0.0, means), parts
+
+
+def constant_roots(data_range: Any, k1: Any, k2: Any, *arrays: NDArray[Any]) -> tuple[float, float]:
+    """The square roots of C1 and C2, which scale with the data."""
+    c1, c2 = resolve_constants(data_range, k1, k2, *arrays)
+    return math.sqrt(c1), math.sqrt(c2)
+
+
+@dataclass(frozen=True)
+class ImagePair:
+    """Two images as rows of channels. They and the roots of C1 and C2 are divided by `unit`."""
+
+    given: tuple[NDArray[Any], NDArray[Any]]
+    channel_axis: int | None
+    x: Floats
+    y: Floats
+    roots: tuple[float, float]
+    unit: float
+
+    @classmethod
+    def read(
+        cls, x: Any, y: Any, data_range: Any, k1: Any, k2: Any, channel_axis: Any
+    ) -> "ImagePair":
+        given = as_pair(x, y)
+        root1, root2 = constant_roots(data_range, k1, k2, *given)
+        if channel_axis is None:
+            channel_axis = implied_channel_axis(x, y)
+        if channel_axis is not None:
+            channel_axis = _checks.axis(channel_axis, "channel_axis", given[0].ndim)
+        rows = []
+        for image, name in zip(given, "xy", strict=True):
+            planes = image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
+            rows.append(as_finite(np.ascontiguousarray(planes), name).reshape(len(planes), -1))
+        unit = safe_unit(*rows)
+        first, second = rows if unit == 1 else (row / unit for row in rows)
+        return cls(given, channel_axis, first, second, (root1 / unit, root2 / unit), unit)
+
+    @classmethod
+    def of_vectors(cls, x: Any, y: Any) -> "ImagePair":
+        """Two arrays as one channel each, without SSIM's constants."""
+        return cls.read(*as_pair(x, y), None, 0, 0, None)
+
+    def channels(self) -> Iterator[tuple[Floats, Floats]]:
+        """For each channel, the means and the zero-mean parts of x, y and y - x."""
+        for x, y in zip(self.x, self.y, strict=True):
+            means, parts = split(np.array([x, y, y - x]))
+            means[2] = settle(means[2], means[1] - means[0], means[0] * means[1])
+            yield means, parts
+
+
+def settle(shift: Any, difference: Any, product: Any) -> Floats:
+    """The change of mean: `shift` keeps its digits, but `difference` honours a mean of 0."""
+    return np.where(product == 0, difference, shift)
+
+
+def as_signals(value: Any, name: str) -> NDArray[Any]:
+    """Read a set of signals, indexed by its first axis."""
+    array = as_array(value, name)
+    if array.ndim < 2:
+        raise ValueError(
+            f"{name} must hold one signal a row, (n_signals, n_features), not shape "
+            f"{array.shape}: use {name}[None] for one signal, or {name}[:, None] for scalars"
+        )
+    return array
+
+
+def as_rows(signals: NDArray[Any], name: str) -> Floats:
+    """A set of signals as finite float64 rows."""
+    return np.ascontiguousarray(as_finite(signals, name).reshape(len(signals), -1))
+
+
+@dataclass(frozen=True)
+class Components:
+    """A set of signals, by the statistics that SSIM compares."""
+
+    means: Floats
+    parts: Floats
+    variances: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Components":
+        means, parts = split(rows)
+        return cls(means, parts, squares(parts))
+
+    def __getitem__(self, chosen: Any) -> "Components":
+        return Components(self.means[chosen], self.parts[chosen], self.variances[chosen])
+
+    def __len__(self) -> int:
+        return len(self.means)
