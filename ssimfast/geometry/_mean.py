@@ -13,17 +13,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter
-from scipy.optimize import minimize, root
+from scipy.optimize import root
 
 from ssimfast._inputs import as_array, as_finite
+from ssimfast.geometry._peaks import climb, contenders
 from ssimfast.geometry._signals import Components, as_rows, constant_roots, spread
 from ssimfast.geometry._vectors import Floats, direction, safe_unit
 
 _STEP = 0.25  # of the grid, in the logarithm: a sixth of the distance to the nearest pole
 _MARGIN = 2.0  # how far the grid passes the largest signal, likewise
-_PACE = 0.05  # the first step of a climb, short so as not to leap a valley
-_CLIMBS = 24
 _BLOCK = 1 << 20  # values in a temporary array
 
 
@@ -42,7 +40,7 @@ class _Axis:
         self.scale = math.sqrt(self.poles.min())
         reach = math.asinh(math.sqrt(self.poles.max()) / self.scale) + _MARGIN
         count = 0 if fixed else math.ceil(reach / _STEP)
-        self.nodes = _STEP * np.arange(-count if signed else 0, count + 1)
+        self.nodes: Floats = _STEP * np.arange(-count if signed else 0, count + 1.0)
         self.limit = 0.0 if fixed else reach + 4 * _MARGIN
 
 
@@ -60,6 +58,7 @@ class _Problem:
     def __init__(self, signals: Components, weights: Floats, c1: float, c2: float) -> None:
         self.signals, self.weights, self.parts = signals, weights, signals.parts
         self.b, self.r = _Axis(signals.means**2, c1, True), _Axis(signals.variances, c2, False)
+        self.limits = np.array([self.b.limit, self.r.limit])
         if len(signals) < self.parts.shape[1] / 2:  # long signals span only a few dimensions
             self.parts = np.transpose(np.linalg.qr(self.parts.T, mode="r"))
 
@@ -68,9 +67,9 @@ class _Problem:
         s1 = (2 * b * self.signals.means[some] + self.b.constant) / (self.b.poles[some] + b * b)
         return self.weights[some] * s1, 1 / (self.r.poles[some] + r * r)
 
-    def grid(self) -> Floats:
-        """The score at every node."""
-        b, r = (axis.scale * np.sinh(axis.nodes)[:, None] for axis in (self.b, self.r))
+    def grid(self, u: Floats, v: Floats) -> Floats:
+        """The score at every pair of coordinates."""
+        b, r = self.b.scale * np.sinh(u)[:, None], self.r.scale * np.sinh(v)[:, None]
         width = self.parts.shape[1]
         scores = np.empty((len(b), len(r)))
         n_rows = max(1, _BLOCK // (len(b) * width))
@@ -104,30 +103,14 @@ class _Problem:
         return float(first @ s2), np.array(slopes)
 
     def climbs(self) -> Iterator[_Candidate]:
-        """Local maxima, from every grid node that could lie below the highest."""
-        scores = self.grid()
-        shortfall = (scores.max() - scores).ravel()
-        peak = (scores == maximum_filter(scores, size=3, mode="nearest")).ravel()
-        # Nodes almost as high as the best mark a flat top, which may hide two maxima.
-        starts = np.flatnonzero(shortfall <= np.where(peak, 0.1, 0.005) * scores.max())
-        starts = starts[np.lexsort((shortfall[starts], ~peak[starts]))][:_CLIMBS]
-        bounds = [(-axis.limit / _PACE, axis.limit / _PACE) for axis in (self.b, self.r)]
-        size = scores.max() or 1.0
-
-        def loss(position: Floats) -> tuple[float, Floats]:
-            score, slopes = self.evaluate(position * _PACE)
-            return -score / size, -slopes * _PACE / size
-
-        for i, j in zip(*np.unravel_index(starts, scores.shape), strict=True):
-            start = np.array([self.b.nodes[i], self.r.nodes[j]]) / _PACE
-            options = {"ftol": 1e-15, "gtol": 1e-10}
-            top = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-            at = top.x * _PACE
+        """The local maxima that could be the highest."""
+        for start in contenders(self.grid, (self.b.nodes, self.r.nodes)):
+            at = climb(self.evaluate, start, self.limits)
             yield _Candidate(self.evaluate(at)[0], self._terms(*self._place(at))[0].sum(), self, at)
 
     def signal(self, at: Floats) -> Floats:
         """The signal at a maximum. Scores locate it to 8 digits; the gradient gives the rest."""
-        limits = np.array([self.b.limit, self.r.limit])
+        limits = self.limits
 
         def slopes(position: Floats) -> Floats:
             return np.where(limits, self.evaluate(position.clip(-limits, limits))[1], position)

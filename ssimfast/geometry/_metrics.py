@@ -1,5 +1,6 @@
 """Metrics between two whole signals (thesis, chapter 2)."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,11 +26,14 @@ def check_norm(p: Any, weights: Any) -> tuple[float, tuple[float, float]]:
 
 def p_norm(terms: Sequence[Any], p: float) -> Floats:
     """(sum of term^p)^(1/p) for non-negative terms, without overflow however large p is."""
-    largest = np.maximum.reduce(np.broadcast_arrays(*terms))
+    if p == 1:
+        return functools.reduce(np.add, terms)
+    largest = functools.reduce(np.maximum, terms)
     if p == math.inf:
         return largest
+    scale = np.maximum(largest, math.ulp(0.0))
     with np.errstate(over="ignore"):  # a tiny p can make the norm itself infinite
-        return largest * sum(quotient(term, largest) ** p for term in terms) ** (1 / p)
+        return largest * sum((term / scale) ** p for term in terms) ** (1 / p)
 
 
 def weighted_norm(d1: Any, d2: Any, p: float, weights: tuple[float, float]) -> Floats:

@@ -1,7 +1,7 @@
 """All distances between two sets of signals, by matrix products."""
 
-import math
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,91 +11,109 @@ from ssimfast.geometry._metrics import Normalizer, check_norm, weighted_norm
 from ssimfast.geometry._signals import Components, as_rows, as_signals, constant_roots, settle
 from ssimfast.geometry._vectors import Floats, quotient, safe_unit, squares
 
-Indices = NDArray[np.intp]
-
 _TILE = 256  # signals a side: a tile's few matrices stay in cache
 _BLOCK = 1 << 16  # values subtracted at a time
-# |x|² + |y|² - 2<x,y> has lost five digits below this share of |x|² + |y|².
-_CLOSE = 1e-5
+_CLOSE = 1e-5  # below this share of |x|² + |y|², |x|² + |y|² - 2<x,y> has lost five digits
+_CROWD = 12  # near-duplicates of one signal, from which another product is the cheaper remedy
+
+
+def _expand(x: Components, y: Components) -> tuple[Floats, Floats, Floats, NDArray[np.bool_]]:
+    """Each pair's shift of mean, |x - y|² and |x|² + |y|² of its parts, and if it is close."""
+    total = x.variances[:, None] + y.variances
+    gaps = (-2 * x.parts) @ y.parts.T
+    gaps += total
+    return x.means[:, None] - y.means, gaps, total, gaps < _CLOSE * total
+
+
+def _whole(rows: Floats) -> Components:
+    """Rows with no mean taken out."""
+    return Components(np.zeros(len(rows)), rows, squares(rows))
 
 
 class _Sets:
-    """Two sets of rows in a common unit, or one set against itself."""
+    """Two sets of rows in a common unit, or one set against itself, parted by a linear map."""
 
-    def __init__(self, x: ArrayLike, y: ArrayLike | None) -> None:
+    def __init__(
+        self, x: ArrayLike, y: ArrayLike | None, part: Callable[[Floats], Components]
+    ) -> None:
         self.given = [as_signals(x, "x")] + ([] if y is None else [as_signals(y, "y")])
-        rows = [as_rows(array, name) for array, name in zip(self.given, "xy", strict=False)]
         shapes = [array.shape[1:] for array in self.given]
         if shapes[0] != shapes[-1]:
             raise ValueError(
                 f"the signals in x and y must have the same shape, not {shapes[0]} and {shapes[1]}"
             )
-        self.unit = safe_unit(*rows)
-        self.x = rows[0] / self.unit
-        self.y = self.x if y is None else rows[1] / self.unit
+        rows = [as_rows(array, name) for array, name in zip(self.given, "xy", strict=False)]
+        self.unit, self.part = safe_unit(*rows), part
+        self.rows = rows if self.unit == 1 else [values / self.unit for values in rows]
+        self.parted = [part(values) for values in self.rows]
 
-    def differences(
-        self, i: slice, j: slice, close: NDArray[np.bool_]
-    ) -> Iterator[tuple[Indices, Floats]]:
-        """x - y for the marked pairs of a tile, in batches, each with its flat positions."""
-        marked = np.flatnonzero(close)
-        step = max(1, _BLOCK // self.x.shape[1])
-        for start in range(0, len(marked), step):
-            places = marked[start : start + step]
-            row, column = np.divmod(places, close.shape[1])
-            yield places, self.x[i][row] - self.y[j][column]
+    def _repair(
+        self, i: slice, j: slice, shifts: Floats, gaps: Floats, close: NDArray[np.bool_]
+    ) -> None:
+        """Recompute the close pairs of a tile from differences, which are exact or nearly so."""
+        x, y = self.rows[0][i], self.rows[-1][j]
+        # Seen from one of its members, a crowd of near-duplicates is well spread out.
+        while (counts := close.sum(axis=1)).max() >= _CROWD:
+            anchor = counts.argmax()
+            columns = close[anchor]
+            crowd = close & columns
+            rows = crowd.any(axis=1)
+            shift, gap, _, still = _expand(
+                self.part(x[rows] - x[anchor]), self.part(y[columns] - x[anchor])
+            )
+            marked = crowd[rows][:, columns]
+            shifts[crowd], gaps[crowd], close[crowd] = shift[marked], gap[marked], still[marked]
+        pairs, step = np.argwhere(close), max(1, _BLOCK // x.shape[1])
+        for start in range(0, len(pairs), step):
+            row, column = pairs[start : start + step].T
+            exact = self.part(x[row] - y[column])
+            shifts[row, column], gaps[row, column] = exact.means, exact.variances
 
-    def matrix(self, tile: Callable[[slice, slice], Floats]) -> Floats:
-        """Assemble the tiles; for one set, from the upper triangle, so as to be symmetric."""
-        out, mirror = np.empty((len(self.x), len(self.y))), self.y is self.x
-        for top in range(0, len(self.x), _TILE):
-            for left in range(top if mirror else 0, len(self.y), _TILE):
+    def matrix(
+        self, finish: Callable[[Components, Components, Floats, Floats, Floats], Floats]
+    ) -> Floats:
+        """`finish(x, y, shifts, gaps, total)` tile by tile. One set's is symmetric."""
+        first, second, mirror = self.parted[0], self.parted[-1], len(self.parted) == 1
+        out = np.empty((len(first), len(second)))
+        for top in range(0, len(first), _TILE):
+            for left in range(top if mirror else 0, len(second), _TILE):
                 i, j = slice(top, top + _TILE), slice(left, left + _TILE)
-                out[i, j] = values = tile(i, j)
+                x, y = first[i], second[j]
+                shifts, gaps, total, close = _expand(x, y)
+                if close.any():
+                    self._repair(i, j, shifts, gaps, close)
+                    shifts = settle(shifts, x.means[:, None], y.means)
+                out[i, j] = values = finish(x, y, shifts, gaps, total)
                 if mirror:
                     out[j, i] = values.T if left > top else np.triu(values) + np.triu(values, 1).T
         return out
 
 
-def _gaps(x: Floats, y: Floats, total: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Each |x - y|² from `total` = |x|² + |y|², and which of them are too small to trust."""
-    gaps = (-2 * x) @ y.T
-    gaps += total
-    return gaps, gaps < _CLOSE * total
-
-
 def _divide(gaps: Floats, total: Floats, constant: float) -> Floats:
     """gaps / (total + constant), overwriting both; 0/0 is 0."""
-    total += max(constant, math.ulp(0.0))
+    total += max(constant, sys.float_info.min)
     gaps /= total
     return gaps
 
 
 def _ssim_matrix(
-    sets: _Sets, data_range: Any, k1: Any, k2: Any, combine: Callable[[Floats, Floats], Floats]
+    x: ArrayLike,
+    y: ArrayLike | None,
+    constants: tuple[Any, Any, Any],
+    combine: Callable[[Floats, Floats], Floats],
 ) -> Floats:
-    """`combine(d1², d2²)` for every pair."""
-    root1, root2 = (root / sets.unit for root in constant_roots(data_range, k1, k2, *sets.given))
-    first = Components.of(sets.x)
-    second = first if sets.y is sets.x else Components.of(sets.y)
+    """`combine(d1², d2²)` for every pair; `constants` are data_range, k1 and k2."""
+    sets = _Sets(x, y, Components.of)
+    root1, root2 = (root / sets.unit for root in constant_roots(*constants, *sets.given))
 
-    def tile(i: slice, j: slice) -> Floats:
-        x, y = first[i], second[j]
-        shifts = x.means[:, None] - y.means
-        variances = x.variances[:, None] + y.variances
-        gaps, close = _gaps(x.parts, y.parts, variances)
-        for places, difference in sets.differences(i, j, close):
-            exact = Components.of(difference)
-            product = x.means[places // len(y)] * y.means[places % len(y)]
-            shifts.put(places, settle(exact.means, shifts.take(places), product))
-            gaps.put(places, exact.variances)
+    def finish(x: Components, y: Components, shifts: Floats, gaps: Floats, total: Floats) -> Floats:
         shifts *= shifts
         return combine(
             _divide(shifts, x.means[:, None] ** 2 + y.means**2, root1 * root1),
-            _divide(gaps, variances, root2 * root2),
+            _divide(gaps, total, root2 * root2),
         )
 
-    return sets.matrix(tile)
+    return sets.matrix(finish)
 
 
 def pairwise_distances(
@@ -110,7 +128,7 @@ def pairwise_distances(
 ) -> Floats:
     """The SSIM metric ``distance_vector(...).norm(...)`` between every two signals.
 
-    Near-duplicates, which matrix products cannot resolve, are subtracted directly. The result
+    Near-duplicates, which a plain matrix product cannot resolve, keep their digits. The result
     suits scikit-learn's ``metric="precomputed"``.
 
     Parameters
@@ -144,7 +162,7 @@ def pairwise_distances(
         square1 += square2
         return np.sqrt(square1, out=square1)
 
-    return _ssim_matrix(_Sets(x, y), data_range, k1, k2, combine)
+    return _ssim_matrix(x, y, (data_range, k1, k2), combine)
 
 
 def pairwise_ssim(
@@ -177,7 +195,7 @@ def pairwise_ssim(
     def combine(square1: Floats, square2: Floats) -> Floats:
         return np.clip((1 - square1) * (1 - square2), -1, 1)
 
-    return _ssim_matrix(_Sets(x, y), data_range, k1, k2, combine)
+    return _ssim_matrix(x, y, (data_range, k1, k2), combine)
 
 
 def pairwise_normalized_distances(
@@ -201,14 +219,12 @@ def pairwise_normalized_distances(
     >>> pairwise_normalized_distances([[3, 0]], [[0, 4], [3, 0]], p=1).round(4).tolist()
     [[0.7143, 0.0]]
     """
-    normalizer, sets = Normalizer.checked(p, q, c), _Sets(x, y)
-    first, second = squares(sets.x)[:, None], squares(sets.y)
+    normalizer, sets = Normalizer.checked(p, q, c), _Sets(x, y, _whole)
 
-    def tile(i: slice, j: slice) -> Floats:
-        gaps, close = _gaps(sets.x[i], sets.y[j], first[i] + second[j])
-        for places, difference in sets.differences(i, j, close):
-            gaps.put(places, squares(difference))
-        distances, *norms = (sets.unit * np.sqrt(s) for s in (gaps, first[i], second[j]))
+    def finish(x: Components, y: Components, shifts: Floats, gaps: Floats, total: Floats) -> Floats:
+        distances, *norms = (
+            sets.unit * np.sqrt(square) for square in (gaps, x.variances[:, None], y.variances)
+        )
         return quotient(distances, normalizer(*norms))
 
-    return sets.matrix(tile)
+    return sets.matrix(finish)

@@ -76,13 +76,13 @@ class ImagePair:
         """For each channel, the means and the zero-mean parts of x, y and y - x."""
         for x, y in zip(self.x, self.y, strict=True):
             means, parts = split(np.array([x, y, y - x]))
-            means[2] = settle(means[2], means[1] - means[0], means[0] * means[1])
+            means[2] = settle(means[2], means[1], means[0])
             yield means, parts
 
 
-def settle(shift: Any, difference: Any, product: Any) -> Floats:
-    """The change of mean: `shift` keeps its digits, but `difference` honours a mean of 0."""
-    return np.where(product == 0, difference, shift)
+def settle(shift: Any, first: Any, second: Any) -> Floats:
+    """The difference of two means: `shift` keeps its digits, but ignores a mean rounded to 0."""
+    return np.where((first == 0) | (second == 0), first - second, shift)
 
 
 def as_signals(value: Any, name: str) -> NDArray[Any]:

@@ -56,6 +56,35 @@ def test_twin_peaks_closer_than_the_grid(ratio):
         assert 2 * z * values / (z**2 + values**2) @ weights >= best - 1e-12
 
 
+def climbed(starts, *problem, **options):
+    """The best score that a general optimiser reaches, over all the values of the signal."""
+
+    def loss(z):
+        value, gradient = score(z, *problem, **options)
+        return -value, -gradient
+
+    return -min(minimize(loss, z, jac=True, method="L-BFGS-B", tol=1e-13).fun for z in starts)
+
+
+def test_highest_peak_on_a_shoulder_between_grid_lines():
+    rng = np.random.default_rng(1718)
+    count, size, width = rng.integers(2, 7), rng.choice([2, 3, 8]), rng.choice([0.7, 1.2, 3, 6])
+    means, contrasts = 10 ** rng.uniform(-width, 0, (2, count, 1))
+    means *= rng.choice([1, 1], (count, 1))
+    rows = means + contrasts * rng.normal(size=(count, size)) * rng.choice([0.1, 1])
+    found = score(ssim_mean(rows, data_range=1, k1=0), rows, k1=0)[0]
+    assert found == pytest.approx(climbed(rows, rows, k1=0), abs=1e-10)
+
+
+@pytest.mark.parametrize("count", [9, 14, 20, 60])
+def test_a_long_ridge_with_faint_ripples(rng, count):
+    rows = np.geomspace(1e-4, 1e4, count)[:, None] * [1, 2, 4]
+    weights = 1 + 1e-4 * rng.random(count)
+    found = score(ssim_mean(rows, weights, k1=0, k2=0), rows, weights, 0, 0)[0]
+    line = np.geomspace(1e-4, 1e4, 50_001)[:, None] / rows[:, 0]
+    assert found >= np.average((2 / (line + 1 / line)) ** 2, axis=1, weights=weights).max() - 1e-12
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_brute_force_never_wins(seed):
     rng = np.random.default_rng(seed)
@@ -65,14 +94,8 @@ def test_brute_force_never_wins(seed):
     rows, weights = signs * means + contrasts * rng.normal(size=(count, size)), rng.random(count)
     options = {"k1": rng.choice([0, 0.01]), "k2": rng.choice([0, 0.03]), "zero_mean": seed % 5 == 0}
     found = score(ssim_mean(rows, weights, data_range=1, **options), rows, weights, **options)[0]
-
-    def loss(z):
-        value, gradient = score(z, rows, weights, **options)
-        return -value, -gradient
-
     starts = [*rows, *-rows, *rng.normal(size=(6, size)) * 10 ** rng.uniform(-2, 1, (6, 1))]
-    best = -min(minimize(loss, z, jac=True, method="L-BFGS-B", tol=1e-13).fun for z in starts)
-    assert found >= best - 1e-11
+    assert found >= climbed(starts, rows, weights, **options) - 1e-11
 
 
 @given(arrays(int, (4, 3), elements=st.integers(-2, 2)), st.sampled_from([0, 0.1]), st.booleans())

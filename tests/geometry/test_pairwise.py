@@ -51,6 +51,17 @@ def test_near_duplicates_keep_their_digits(rng, exact_distances, offset):
     assert_allclose(pairwise_distances(x, x, data_range=1), expected, rtol=1e-10)
 
 
+def test_crowds_of_near_duplicates_within_crowds(rng, exact_distances):
+    x = sum(
+        size * rng.random((count, 6))[rng.integers(0, count, 300)]
+        for size, count in ((1, 2), (1e-5, 5), (1e-9, 11), (1e-13, 200))
+    )
+    found, plain = pairwise_distances(x, data_range=1), pairwise_normalized_distances(x, q=0)
+    for i, j in rng.integers(0, 300, (400, 2)):
+        assert found[i, j] == pytest.approx(math.hypot(*exact_distances(x[i], x[j])), 1e-9, 0)
+    assert_allclose(plain, np.linalg.norm(x[:, None] - x, axis=2), rtol=1e-9)
+
+
 def test_duplicates_are_at_distance_zero_in_every_tile(rng):
     labels = rng.integers(0, 2, 400)
     x = rng.integers(0, 256, (2, 64), dtype=np.uint8)[labels]
