@@ -19,7 +19,14 @@ from setuptools.errors import CompileError, LinkError
 
 FLAGS = {
     # No contraction: fused multiply-adds are written out, so symmetric formulas stay symmetric.
-    "unix": ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"],
+    "unix": [
+        "-O3",
+        "-g0",
+        "-ffp-contract=off",
+        "-fno-math-errno",
+        "-fno-trapping-math",
+        "-fvisibility=hidden",
+    ],
     "msvc": ["/O2", "/fp:precise", "/std:c11"],
 }
 X86_FLAGS = {

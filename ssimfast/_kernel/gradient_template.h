@@ -1,0 +1,87 @@
+/* The derivative with respect to y. Included once per type.
+ *
+ * A window's value depends on pixel j through weight_j * (A + B s_j + C d_j), where A, B and C are
+ * the window's partial derivatives and s and d are measured from the pivots. A forward engine
+ * leaves A, B and C on the pixel grid, zero where no window starts. Windows are symmetric, so
+ * summing over those that hold a pixel is the same filter again.
+ */
+
+typedef struct {
+    sf_sweep sweep;
+    sf_reader reader;
+    R(outlet) outlet;
+    const real *taps;
+    ptrdiff_t vectors;
+} R(backward);
+
+static void R(backward_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
+    const R(backward) *self = (R(backward) *)sweep;
+    const sf_tile *tile = sweep->tile;
+    ptrdiff_t line = 0;
+    for (int axis = 0; axis < tile->last; axis++)
+        line = line * (tile->pixels.count[axis] + sweep->size - 1) + at[axis] - sweep->origin[axis];
+    for (int k = 0; k < 3; k++)
+        R(filter)((const real *)tile->partials + (3 * line + k) * tile->partial_pitch, NULL,
+                  self->taps, sweep->size, self->vectors, 0, (real *)row + k * LANES, 3 * LANES);
+}
+
+static void R(backward_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets,
+                                ptrdiff_t index, int n, char *out) {
+    (void)index;
+    R(filter_slabs)(sweep, ((R(backward) *)sweep)->taps, axis, offsets, n, out);
+}
+
+static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff_t n) {
+    R(backward) *self = (R(backward) *)sweep;
+    const sf_tile *tile = sweep->tile;
+    R(outlet) *outlet = &self->outlet;
+    real *s = outlet->e1, *d = outlet->e2, *sums = outlet->spare;
+    const real *in = (const real *)rows;
+    for (; n--; row++) {
+        ptrdiff_t at[SF_AXES];
+        sf_locate(&tile->pixels, tile->last, row, at);
+        for (int axis = 0; axis <= tile->last; axis++) at[axis] -= tile->job->pad[axis];
+        R(load_line)(&self->reader, at, s, d, outlet->keep);
+        for (ptrdiff_t i = 0; i < outlet->n; i += LANES, in += 3 * LANES) {
+            const vec part = V(fma)(V(load)(s + i), V(load)(in + LANES), V(load)(in));
+            V(store)(sums + i, V(fma)(V(load)(d + i), V(load)(in + 2 * LANES), part));
+        }
+        outlet->index = sf_map_index(tile, &tile->pixels, row);
+        real *values = R(open_map)(outlet, SF_GRADIENT);
+        if (values != sums) memcpy(values, sums, (size_t)outlet->n * sizeof(real));
+        R(close_map)(outlet, SF_GRADIENT, values, 0);
+    }
+    return 1;
+}
+
+static int R(gradient)(sf_tile *tile, sf_engine *forward) {
+    const sf_job *job = tile->job;
+    const ptrdiff_t width = tile->pixels.count[tile->last];
+    R(backward) self;
+    self.vectors = SF_CEIL(width, LANES);
+    tile->partial_pitch = SF_CEIL(self.vectors * LANES + job->size - 1, LANES) * LANES;
+    ptrdiff_t length = 3 * tile->partial_pitch;
+    for (int axis = 0; axis < tile->last; axis++) length *= tile->pixels.count[axis] + job->size - 1;
+    tile->partials = SF_TAKE(tile, length, real);
+    if (tile->memory) memset(tile->partials, 0, (size_t)length * sizeof(real));
+
+    const size_t kept = tile->used;
+    tile->pivot = tile->pivot_d = 0;
+    if (sf_rows(&tile->windows, job->ndim) && !forward(tile)) return 0;
+    if (tile->memory) tile->used = kept; /* the forward pass's scratch is free again */
+
+    self.taps = R(spread_taps)(tile);
+    sf_plan_sweep(&self.sweep, tile, &tile->pixels, 1,
+                  3 * self.vectors * LANES * (ptrdiff_t)sizeof(real));
+    R(plan_outlet)(&self.outlet, tile, width);
+    plan_reader(&self.reader, tile, width);
+    if (!tile->memory) return 1;
+    V(store)(self.outlet.e1 + width, V(set)(0));
+    V(store)(self.outlet.e2 + width, V(set)(0));
+    self.sweep.row = R(backward_row);
+    self.sweep.combine = R(backward_combine);
+    self.sweep.emit = R(backward_emit);
+    return sf_run_sweep(&self.sweep);
+}
+
+static int R(fast_gradient)(sf_tile *tile) { return R(gradient)(tile, R(fast_engine)); }

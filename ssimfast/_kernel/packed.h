@@ -1,0 +1,158 @@
+/* The packed engine: a box of up to 128 on two-dimensional uint8, in exact 32-bit running sums.
+ *
+ * Four pixels arrive in each 32-bit lane. Rather than shuffle them into order, the engine keeps
+ * four phases: phase p holds pixels p, p + 4, p + 8... Each row updates the sums down every column;
+ * a running sum across those gives the windows, again by phase, so strides 2 and 4 skip phases.
+ *
+ * The four planes sum s, s² + d², d and d². All may wrap around, since the windows' sums do not.
+ */
+
+typedef struct {
+    ptrdiff_t lanes;   /* of columns, per phase */
+    ptrdiff_t pitch;   /* between phases; planes are four of these apart */
+    uint32_t *columns, *sums;
+} sf_packed;
+
+/* For the two phases that share these 16-bit halves: add entering - leaving to `plain`, and
+ * return the change in their squares. */
+SF_INLINE void slide_halves(int_vec entering, int_vec leaving, uint32_t *plain, ptrdiff_t apart,
+                            int_vec squares[2]) {
+    const int_vec change = int_sub16(entering, leaving), both = int_add16(entering, leaving);
+    int_store(plain, int_add(int_load(plain), int_dot16(change, int_set(1))));
+    int_store(plain + apart, int_add(int_load(plain + apart), int_dot16(change, int_set(1 << 16))));
+    squares[0] = int_dot16(int_and(change, int_set(0xffff)), both);
+    squares[1] = int_dot16(int_and(change, int_set(-65536)), both);
+}
+
+/* rows: x and y entering the window, then x and y leaving it. */
+static void slide_columns(const sf_packed *self, const char *const rows[4]) {
+    const ptrdiff_t pitch = self->pitch, lanes = self->lanes;
+    const char *const in[4] = {rows[0], rows[1], rows[2], rows[3]};
+    uint32_t *const columns = self->columns;
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+        int_vec bytes[4];
+        SF_UNROLL for (int k = 0; k < 4; k++) bytes[k] = int_load(in[k] + 4 * i);
+        SF_UNROLL for (int odd = 0; odd < 2; odd++) {
+            int_vec v[4], ss[2], dd[2];
+            SF_UNROLL for (int k = 0; k < 4; k++)
+                v[k] = odd ? int_high_bytes(bytes[k]) : int_and(bytes[k], int_set(0x00ff00ff));
+            uint32_t *out = columns + odd * pitch + i;
+            slide_halves(int_add16(v[0], v[1]), int_add16(v[2], v[3]), out, 2 * pitch, ss);
+            slide_halves(int_sub16(v[0], v[1]), int_sub16(v[2], v[3]), out + 8 * pitch, 2 * pitch, dd);
+            SF_UNROLL for (int high = 0; high < 2; high++) {
+                uint32_t *all = out + (4 + 2 * high) * pitch, *of_d = all + 8 * pitch;
+                int_store(all, int_add(int_load(all), int_add(ss[high], dd[high])));
+                int_store(of_d, int_add(int_load(of_d), dd[high]));
+            }
+        }
+    }
+}
+
+/* Sum one plane's columns over each window. Halving s² + d² keeps it below 2^31. */
+SF_INLINE void sum_windows(const sf_packed *self, int plane, ptrdiff_t size, ptrdiff_t lanes) {
+    const ptrdiff_t pitch = self->pitch;
+    const uint32_t *columns = self->columns + 4 * plane * pitch, *entering[4];
+    uint32_t *out = self->sums + 4 * plane * pitch, first = 0;
+    for (size_t k = 0; k < (size_t)size; k++) first += columns[k % 4 * (size_t)pitch + k / 4];
+    SF_UNROLL for (size_t p = 0; p < 4; p++)
+        entering[p] = columns + (p + (size_t)size) % 4 * (size_t)pitch + (p + (size_t)size) / 4;
+    int_vec carry = int_set((int)first);
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+        int_vec moved[4]; /* the change from the window of phase 0 to the one p + 1 on */
+        SF_UNROLL for (int p = 0; p < 4; p++) {
+            moved[p] = int_sub(int_load(entering[p] + i), int_load(columns + p * pitch + i));
+            if (p) moved[p] = int_add(moved[p], moved[p - 1]);
+        }
+        const int_vec scan = int_scan(moved[3]), start = int_add(carry, int_sub(scan, moved[3]));
+        carry = int_add(carry, int_last(scan));
+        SF_UNROLL for (int p = 0; p < 4; p++) {
+            const int_vec sum = p ? int_add(start, moved[p - 1]) : start;
+            int_store(out + p * pitch + i, plane == 1 ? int_half(sum) : sum);
+        }
+    }
+}
+
+/* Finish `n` windows of one phase. Everything before the constants is exact in float64.
+ * With `pooled`, add (1 - SSIM) / 2 to `sum`; otherwise store e1 and e2. */
+SF_INLINE vec finish_phase(const uint32_t *sums, ptrdiff_t apart, const R(outlet) *outlet,
+                           const double *keep, ptrdiff_t n, const vec constants[3], int pooled,
+                           vec sum) {
+    const vec area = constants[0], twice_area = V(add)(area, area), two = V(set)(2);
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        const vec s = V(load_i32)(sums + i), d = V(load_i32)(sums + 2 * apart + i);
+        const vec top1 = V(mul)(d, d), means = V(fma)(s, s, top1);
+        const vec minus_top2 = V(fnma)(area, V(load_i32)(sums + 3 * apart + i), top1);
+        const vec under1 = V(add)(means, constants[1]);
+        const vec under2 = V(sub)(constants[2], V(fnma)(twice_area, V(load_i32)(sums + apart + i), means));
+        if (pooled) {
+            const vec top = V(fnma)(minus_top2, under1, V(mul)(top1, V(fma)(two, minus_top2, under2)));
+            sum = V(fma)(V(div)(top, V(mul)(under1, under2)), V(load)(keep + i), sum);
+        } else {
+            V(store)(outlet->e1 + i, V(div)(V(add)(top1, top1), under1));
+            V(store)(outlet->e2 + i, V(div)(V(fnma)(two, minus_top2, V(set)(0)), under2));
+        }
+    }
+    return sum;
+}
+
+static int packed_engine(sf_tile *tile) {
+    const sf_job *job = tile->job;
+    const ptrdiff_t size = job->size, stride = job->stride, phases = 4 / stride;
+    const ptrdiff_t width = tile->windows.count[1], span = sf_span(job, width);
+    const ptrdiff_t most = SF_CEIL(width, phases), window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
+    sf_packed self;
+    self.lanes = SF_CEIL(span, 4 * INT_LANES) * INT_LANES;
+    self.pitch = (SF_CEIL(window_lanes + size / 4 + 1 + INT_LANES, 16) | 1) * 16;
+    self.columns = SF_TAKE(tile, 16 * self.pitch, uint32_t);
+    self.sums = SF_TAKE(tile, 16 * self.pitch, uint32_t);
+    char *buffers = sf_take_scratch(tile, 5, (size_t)(4 * self.lanes));
+    R(outlet) outlet;
+    R(plan_outlet)(&outlet, tile, most);
+    if (!tile->memory) return 1;
+    memset(self.columns, 0, (size_t)(16 * self.pitch) * sizeof(uint32_t));
+    memset(buffers, 0, (size_t)(20 * self.lanes));
+    outlet.step = phases;
+
+    /* Denominators are whole numbers, so a tiny constant changes nothing but 0 / 0. */
+    const double area = (double)(size * size), unit = 2 * (area / job->scale) * (area / job->scale);
+    const vec constants[3] = {V(set)(area), V(set)(SF_MAX(job->c1 * unit, 1e-100)),
+                              V(set)(SF_MAX(job->c2 * unit, 1e-100))};
+    const double *weights = job->polynomial;
+    const int pooled = job->pool == SF_POLYNOMIAL && !job->any_maps && weights[0] == 1 &&
+                       weights[1] == 1 && weights[2] == -1;
+    const ptrdiff_t slack = 4 * self.lanes - span, top = tile->windows.first[0] * stride - job->pad[0];
+    ptrdiff_t at[2] = {0, tile->windows.first[1] * stride - job->pad[1]}, next = 0;
+    vec total = V(set)(0);
+
+    for (ptrdiff_t row = 0; row < tile->windows.count[0]; row++) {
+        for (; next < row * stride + size; next++) {
+            const char *zeros = buffers + 16 * self.lanes, *rows[4] = {zeros, zeros, zeros, zeros};
+            for (int k = 0; k < (next < size ? 2 : 4); k += 2) {
+                char *buffer = buffers + 4 * k * self.lanes;
+                at[0] = top + next - k / 2 * size;
+                rows[k] = fetch(job, &job->x, tile->x, at, span, slack, buffer);
+                rows[k + 1] = fetch(job, &job->y, tile->y, at, span, slack, buffer + 4 * self.lanes);
+            }
+            slide_columns(&self, rows);
+        }
+        SF_UNROLL for (int plane = 0; plane < 4; plane++) sum_windows(&self, plane, size, window_lanes);
+        vec sum = V(set)(0);
+        for (ptrdiff_t phase = 0; phase < SF_MIN(phases, width); phase++) {
+            const uint32_t *sums = self.sums + phase * stride * self.pitch;
+            const ptrdiff_t n = most - (phase + (most - 1) * phases >= width);
+            if (pooled) {
+                sum = finish_phase(sums, 4 * self.pitch, &outlet, outlet.keep + most - n, n,
+                                   constants, 1, sum);
+                continue;
+            }
+            finish_phase(sums, 4 * self.pitch, &outlet, NULL, n, constants, 0, sum);
+            outlet.n = n;
+            outlet.index = sf_map_index(tile, &tile->windows, row) + phase;
+            R(deliver)(&outlet, outlet.e1, outlet.e2);
+        }
+        total = V(add)(total, sum);
+    }
+    if (pooled)
+        tile->total = (sf_total){2 * R(add_lanes)(total), (double)(width * tile->windows.count[0]), 0};
+    return 1;
+}

@@ -1,0 +1,41 @@
+/* Every engine, for one instruction set. The including file sets SF_BITS and SF_ROUTINES. */
+#include "simd.h"
+
+#include "read.h"
+
+#ifndef HU
+#define HU 2
+#endif
+/* What a fast engine makes of its windows: one sum, rows for `deliver`, or partial derivatives. */
+enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
+
+#define real float
+#define R(name) f32_##name
+#define f32_root sqrtf
+#define f32_root_error 2e-3f /* rounding in a variance, over the error allowed in a map */
+#include "filter_template.h"
+#include "deliver_template.h"
+#include "load_template.h"
+#include "fast_template.h"
+#include "gradient_template.h"
+#undef real
+#undef R
+
+#define real double
+#define R(name) f64_##name
+#define f64_root sqrt
+#define f64_root_error 5e-7
+#include "filter_template.h"
+#include "deliver_template.h"
+#include "load_template.h"
+#include "fast_template.h"
+#include "gradient_template.h"
+
+#include "stable.h"
+#include "packed.h"
+#include "pixelwise.h"
+
+const sf_routines SF_ROUTINES = {
+    {f32_fast_engine, f64_fast_engine, stable_engine, packed_engine, shrink_engine, squares_engine},
+    {f32_fast_gradient, f64_fast_gradient, stable_gradient},
+};

@@ -1,0 +1,48 @@
+/* The vector vocabulary. Every routine is written once over these operations.
+ *
+ * f32_ and f64_: load (any alignment), load_u8, load_u16, store, set, add, sub, mul, div, max,
+ *     fma (a b + c) and fnma (c - a b). For f64_ also load_i32, load_f32 and if_greater.
+ * int_, on 32-bit lanes that wrap: load, store, set, and, add, sub, half, scan (running sum) and
+ *     last (the last lane in all). On their 16-bit halves: add16, sub16, high_bytes, and dot16
+ *     (the two signed products of a lane, added).
+ *
+ * Only intrinsics are used, with no vector operators or target attributes, so MSVC compiles it.
+ */
+#include "tile.h"
+
+/* The first `n` bytes at `p`, lowest first. */
+SF_INLINE uint64_t sf_read_bytes(const void *p, size_t n) {
+    uint64_t value = 0;
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+    for (size_t i = 0; i < n; i++) value |= (uint64_t)((const uint8_t *)p)[i] << 8 * i;
+#else
+    memcpy(&value, p, n);
+#endif
+    return value;
+}
+
+#if defined(SF_X86) && !defined(SF_PLAIN)
+#include "simd_x86.h"
+#else
+#if (defined(__aarch64__) && defined(__AARCH64EL__) || defined(_M_ARM64)) && !defined(SF_PLAIN)
+#include "simd_neon.h"
+#else
+#include "simd_plain.h"
+#endif
+#ifdef __GNUC__
+#define sf_prefetch(address) __builtin_prefetch((const void *)(address))
+#else
+#define sf_prefetch(address) ((void)(address))
+#endif
+#define sf_flush_subnormals() 0u
+#define sf_restore_subnormals(saved) ((void)(saved))
+#endif
+
+#define f32_load_f32 f32_load
+#define F64_LANES ((ptrdiff_t)(sizeof(f64_vec) / sizeof(double)))
+#define INT_LANES ((ptrdiff_t)(sizeof(int_vec) / sizeof(uint32_t)))
+
+/* A template is included once per type, with `real` and R(name) set. V(add) is that type's add. */
+#define V R
+#define vec R(vec)
+#define LANES ((ptrdiff_t)(sizeof(vec) / sizeof(real)))
