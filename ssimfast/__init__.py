@@ -1,6 +1,31 @@
 """Fast, exact SSIM, with the metrics and mathematics behind it."""
 
+from ssimfast._config import show_config
 from ssimfast._convention import Convention, Window, box, gaussian
+from ssimfast._gradient import squared_distance_gradient, ssim_gradient
+from ssimfast._index import dssim, ssim, ssim_distance
+from ssimfast._maps import LocalStatistics, SSIMMaps, local_statistics, ssim_maps
+from ssimfast._multiscale import ms_ssim
+from ssimfast._squared_error import mse, psnr
 from ssimfast._version import __version__
 
-__all__ = ["Convention", "Window", "__version__", "box", "gaussian"]
+__all__ = [
+    "Convention",
+    "LocalStatistics",
+    "SSIMMaps",
+    "Window",
+    "__version__",
+    "box",
+    "dssim",
+    "gaussian",
+    "local_statistics",
+    "ms_ssim",
+    "mse",
+    "psnr",
+    "show_config",
+    "squared_distance_gradient",
+    "ssim",
+    "ssim_distance",
+    "ssim_gradient",
+    "ssim_maps",
+]

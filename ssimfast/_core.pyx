@@ -49,7 +49,7 @@ SIMD = SIMD_NAMES[level]
 OPENMP = bool(SF_OPENMP)
 sf_watch_forks()
 
-cdef double ROUND_SECONDS = 0.05  # between checks for Ctrl-C
+cdef double ROUND_SECONDS = 0.03  # between checks for Ctrl-C
 cdef double THREAD_SECONDS = 5e-5  # the least work that repays waking a thread
 
 # Held by the one call that is using the default threads; calls made meanwhile stay serial.
@@ -183,3 +183,6 @@ cdef int run_tasks(
         free(memory)
         free(team)
     return 0
+
+
+include "_job.pxi"

@@ -1,0 +1,44 @@
+"""The options that the everyday functions share, described once."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PARTS = {
+    "images": """x, y : array_like
+        Images, signals or volumes of one shape. They are read in place and never changed.""",
+    "data_range": """data_range : float, optional
+        The span of possible values, such as 1 or 255. Inferred only when both inputs are uint8,
+        both uint16 or both bool.""",
+    "selection": """channel_axis : int, optional
+        The axis of colour channels, whose scores are averaged. Known for Pillow images.
+    batch_axis : int, optional
+        An axis of separate images, which get a result each. All other axes are spatial.
+    mask : array_like of bool, optional
+        True on the pixels to compare; the others have no influence. It may lack the channel and
+        batch axes. Entries hidden in a masked array are left out too.
+    nan_policy : {"propagate", "omit", "raise"}
+        Whether a NaN spoils the result, is left out like a masked pixel, or is an error.""",
+    "method": """convention : str or Convention
+        Which SSIM: a preset's name (see `Convention.preset`) or a `Convention`.
+    dtype : {"float64", "float32"}, optional
+        The type of the arithmetic and of any maps. The default is float64, unless both inputs are
+        float32 or float16. float32 is faster and accurate to 2e-6 in a score.""",
+    "workers": """workers : int, optional
+        Threads to use; the default is the usable cores. Any value gives the same bits.""",
+}
+_PARTS["common"] = "\n    ".join(
+    _PARTS[name] for name in ("data_range", "selection", "method", "workers")
+)
+
+
+def shared_options(function: Function) -> Function:
+    """Fill in a docstring's ``{images}``, ``{common}`` and the like."""
+    doc = function.__doc__
+    if doc:
+        indented = "\n    Parameters" in doc  # Python 3.13 strips a docstring's indentation
+        for name, text in _PARTS.items():
+            doc = doc.replace(f"{{{name}}}", text if indented else text.replace("\n    ", "\n"))
+        function.__doc__ = doc
+    return function

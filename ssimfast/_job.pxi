@@ -1,0 +1,186 @@
+# The bridge from Python buffers to a job of _kernel/job.h.
+
+import numpy as np
+
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_STRIDES,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
+
+
+cdef extern from "job.h" nogil:
+    enum:
+        SF_AXES
+        SF_FIELDS
+        SF_BOOL
+
+    ctypedef struct sf_array:
+        const char* data
+        const char* end
+        ptrdiff_t item_step, channel_step
+        ptrdiff_t step[SF_AXES]
+        int type, bytes, swapped
+
+    ctypedef struct sf_total:
+        pass
+
+    ctypedef struct sf_job:
+        int simd, engine, ndim, border, running, omit_nan, luma, round_luma, pool
+        int any_maps, maps_are_float32
+        ptrdiff_t items, channels, size, stride
+        ptrdiff_t shape[SF_AXES]
+        ptrdiff_t pad[SF_AXES]
+        ptrdiff_t windows[SF_AXES]
+        ptrdiff_t extent[SF_AXES]
+        ptrdiff_t tile[SF_AXES]
+        const double* taps
+        const float* taps32
+        sf_array x, y, mask
+        double luma_offset, scale, c1, c2, correction, p, q
+        double luma_weights[3]
+        double exponents[3]
+        double polynomial[3]
+        double weights[2]
+        void* maps[SF_FIELDS]
+        const double* gains
+        sf_total* totals
+
+    ptrdiff_t sf_task_count(const sf_job*)
+    size_t sf_scratch_bytes(const sf_job*)
+    void sf_run_task(const sf_job*, ptrdiff_t, void*)
+    void sf_reduce(const sf_job*, double*, double*)
+
+
+# These name the members of job.h's enumerations, in order.
+TYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
+BORDERS = ("valid", "symmetric", "mirror", "replicate", "zero")
+ENGINES = ("fast32", "fast64", "stable", "packed", "shrink", "squares")
+POOLS = ("none", "polynomial", "distance")
+FIELDS = (
+    "ssim", "s1", "s2", "d1", "d2", "distance", "contrast", "structure",
+    "mean_x", "mean_y", "var_x", "var_y", "cov", "count", "gradient",
+)
+MAX_AXES = SF_AXES
+cdef object empty = np.empty
+
+
+cdef void job_task(void* job, Py_ssize_t index, void* scratch) noexcept nogil:
+    sf_run_task(<const sf_job*>job, index, scratch)
+
+
+cdef int set_type(sf_array* array, dtype) except -1:
+    name = dtype.str[1:]
+    array.type = TYPES.index(name) if name in TYPES else len(TYPES)
+    array.bytes = dtype.itemsize
+    array.swapped = not dtype.isnative
+    return 0
+
+
+cdef class Buffers:
+    """Holds one call's arrays in place until it ends."""
+
+    cdef Py_buffer views[SF_FIELDS + 5]
+    cdef int held
+
+    cdef Py_buffer* hold(self, array, int flags) except NULL:
+        PyObject_GetBuffer(array, &self.views[self.held], flags)
+        self.held += 1
+        return &self.views[self.held - 1]
+
+    cdef int point(self, sf_array* out, array, const sf_job* job) except -1:
+        cdef Py_buffer* view = self.hold(array, PyBUF_STRIDES)
+        cdef int axis
+        if view.ndim != job.ndim + 2 or view.itemsize != out.bytes:
+            raise ValueError("the array does not fit the plan")
+        out.data = <const char*>view.buf
+        out.end = out.data + view.itemsize
+        out.item_step, out.channel_step = view.strides[0], view.strides[1]
+        for axis in range(view.ndim):
+            out.end += max(0, view.strides[axis] * (view.shape[axis] - 1))
+            if axis >= 2:
+                out.step[axis - 2] = view.strides[axis]
+        return 0
+
+    def __dealloc__(self):
+        for i in range(self.held):
+            PyBuffer_Release(&self.views[i])
+
+
+cdef class Job:
+    """Everything about a pass but its arrays. ``_plan.py`` makes these and explains the fields."""
+
+    cdef sf_job job
+    cdef const double[::1] taps
+    cdef const float[::1] taps32
+    cdef tuple fields
+    cdef object map_dtype
+    cdef double seconds
+    cdef readonly tuple shape, map_shape
+
+    def __init__(
+        self, *, engine, shape, dtypes, tile, seconds, windows, extent, size=1, stride=1, pad=None,
+        border="valid", running=False, taps=None, taps32=None, omit_nan=False, luma=None,
+        scale=1.0, c1=0.0, c2=0.0, correction=1.0, exponents=(1, 1, 1), pool="none",
+        polynomial=(0, 0, 0), p=2.0, q=2.0, weights=(1, 1), fields=(), map_dtype=None,
+    ):
+        cdef sf_job* job = &self.job
+        job.simd, job.engine, job.ndim = level, ENGINES.index(engine), len(shape) - 2
+        if job.ndim > SF_AXES:
+            raise ValueError(f"at most {SF_AXES} spatial axes are supported, not {job.ndim}")
+        job.items, job.channels = shape[0], 1 if luma else shape[1]
+        for axis in range(job.ndim):
+            job.shape[axis], job.pad[axis] = shape[axis + 2], pad[axis] if pad else 0
+            job.windows[axis], job.extent[axis] = windows[axis], extent[axis]
+            job.tile[axis] = tile[axis]
+        job.size, job.stride, job.border, job.running = size, stride, BORDERS.index(border), running
+        if taps is not None:
+            self.taps, self.taps32 = taps, taps32
+            job.taps, job.taps32 = &self.taps[0], &self.taps32[0]
+        set_type(&job.x, dtypes[0])
+        set_type(&job.y, dtypes[1])
+        job.mask.type, job.mask.bytes, job.omit_nan = SF_BOOL, 1, omit_nan
+        if luma:
+            job.luma = True
+            job.luma_weights = luma[0]
+            job.luma_offset, job.round_luma = luma[1:]
+        job.scale, job.c1, job.c2, job.correction = scale, c1, c2, correction
+        job.exponents = exponents
+        job.polynomial = polynomial
+        job.weights = weights
+        job.pool, job.p, job.q = POOLS.index(pool), p, q
+        job.any_maps, job.maps_are_float32 = bool(fields), map_dtype == np.float32
+        self.fields = tuple([FIELDS.index(field) for field in fields])
+        self.shape, self.map_shape = shape, (job.items, job.channels, *extent)
+        self.map_dtype, self.seconds = map_dtype, seconds
+
+    def run(self, x, y, mask, workers, gains=None):
+        """Return the pooled values and window counts, per item and channel, and the maps."""
+        cdef sf_job job = self.job
+        cdef Buffers buffers = Buffers.__new__(Buffers)
+        cdef int writable = PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE, masked = mask is not None
+        if not x.shape == y.shape == self.shape:
+            raise ValueError("the array does not fit the plan")
+        buffers.point(&job.x, x, &job)
+        buffers.point(&job.y, y, &job)
+        if masked:
+            buffers.point(&job.mask, mask, &job)
+        if gains is not None:
+            job.gains = <const double*>buffers.hold(gains, PyBUF_C_CONTIGUOUS).buf
+        maps = [empty(self.map_shape, self.map_dtype) for _ in self.fields]
+        for field, array in zip(self.fields, maps):
+            job.maps[<int>field] = buffers.hold(array, writable).buf
+        pooled = empty((2, job.items, job.channels))
+        cdef double* values = <double*>buffers.hold(pooled, writable).buf
+        cdef ptrdiff_t tasks = sf_task_count(&job)
+        job.totals = <sf_total*>calloc(tasks, sizeof(sf_total))
+        if not job.totals:
+            raise MemoryError(f"cannot allocate the totals of {tasks} tiles")
+        try:
+            run_tasks(job_task, &job, tasks, sf_scratch_bytes(&job), workers, self.seconds)
+            sf_reduce(&job, values, values + job.items * job.channels)
+        finally:
+            free(job.totals)
+        return pooled[0], pooled[1], maps
