@@ -1,0 +1,170 @@
+"""Goodness of fit: is each window of a residual distributed like the noise?"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ssimfast import Window, _checks
+from ssimfast.residual import _core, _moments
+from ssimfast.residual._decision import LocalTestResult, run_test
+from ssimfast.residual._tails import Tail, kolmogorov_tail, simulate_tail
+from ssimfast.residual._windows import Floats, effective_samples, read_images
+
+
+def _resolve_cdf(sigma: Any, distribution: Any) -> Callable[[Floats], Floats]:
+    if (sigma is None) == (distribution is None):
+        raise TypeError("pass either sigma, for Gaussian noise, or distribution, but not both")
+    if distribution is None:
+        scale = _checks.positive(sigma, "sigma")
+        return lambda block: special.ndtr(block / scale)
+
+    from scipy.stats import rv_discrete  # slow to import
+
+    discrete = isinstance(getattr(distribution, "dist", distribution), rv_discrete)
+    if discrete or not callable(getattr(distribution, "cdf", None)):
+        raise TypeError(
+            "distribution must be a continuous SciPy distribution, such as "
+            f"scipy.stats.laplace(scale=10), not {distribution!r}"
+        )
+
+    def cdf(block: Floats) -> Floats:
+        uniform = np.ascontiguousarray(distribution.cdf(block), dtype=np.float64)
+        if uniform.shape != block.shape or not ((uniform >= 0) & (uniform <= 1)).all():
+            raise ValueError(
+                "distribution.cdf must give one probability for each pixel: check its parameters"
+            )
+        return uniform
+
+    return cdf
+
+
+@functools.lru_cache(maxsize=32)
+def _ks_tail(window: Window) -> Tail:
+    if window.sigma is None:
+        return kolmogorov_tail(window.size**2)
+    tail = simulate_tail(
+        lambda noise: _core.kolmogorov(special.ndtr(noise), window, None) ** 2,
+        window,
+        images=1,
+        blocks=8,
+    )
+    return lambda distance: tail(distance**2)
+
+
+def ks_test(
+    r: ArrayLike,
+    sigma: float | None = None,
+    *,
+    distribution: Any = None,
+    window: int | Window = 5,
+    alpha: float = 0.05,
+    correction: str | None = None,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> LocalTestResult:
+    """Test each window of a residual against the noise's law, by Kolmogorov-Smirnov.
+
+    Parameters
+    ----------
+    r : array_like
+        The residual, noisy minus denoised. Subtract unsigned images as floats.
+    sigma : float, optional
+        The standard deviation of zero-mean Gaussian noise.
+    distribution : SciPy distribution, optional
+        In place of `sigma`, any continuous law with its parameters set.
+    window : int or Window
+        The side of a box, or a window from `gaussian` or `box`.
+    alpha : float
+        The significance level.
+    correction : {None, "bonferroni", "bh", "by"}
+        None tests each window at `alpha`. "bonferroni" holds the chance of any false rejection
+        to `alpha`; "bh" (Benjamini-Hochberg) and the stricter "by" (Benjamini-Yekutieli) hold the
+        expected share of rejections that are false to it.
+    channel_axis : int, optional
+        Channels are tested apart, and the maps keep this axis.
+    workers : int, optional
+        Threads; by default, the usable cores.
+
+    Returns
+    -------
+    LocalTestResult
+        The statistic is the largest gap between the window's distribution function and the law's.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast.residual import ks_test
+    >>> noise = np.random.default_rng(0).normal(0, 10, (256, 256))
+    >>> round(ks_test(noise, 10).share_rejected, 2)
+    0.05
+    >>> ks_test(noise + 10, 10).share_rejected > 0.9
+    True
+    """
+    grid, images = read_images({"r": r}, window, channel_axis)
+    cdf = _resolve_cdf(sigma, distribution)
+
+    def measure(block: Floats) -> tuple[Floats, Floats]:
+        distance = _core.kolmogorov(cdf(block), grid.window, workers)
+        return distance, _ks_tail(grid.window)(distance)
+
+    return run_test(LocalTestResult, measure, grid, images, alpha, correction)
+
+
+def _fourth_root(shape: Floats) -> Floats:
+    # Large values come from one outlier z, with shape ~ z^8 and log p ~ -z² / 2.
+    return np.sqrt(np.sqrt(shape))
+
+
+@functools.lru_cache(maxsize=32)
+def _shape_tail(window: Window) -> Tail:
+    return simulate_tail(
+        lambda noise: _fourth_root(_moments.shape(noise, window, None)), window, images=1, blocks=48
+    )
+
+
+def jarque_bera_test(
+    r: ArrayLike,
+    *,
+    window: int | Window = 7,
+    alpha: float = 0.05,
+    correction: str | None = None,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> LocalTestResult:
+    """Test each window of a residual for Gaussian skewness and kurtosis, whatever its variance.
+
+    The chi-squared law that SciPy uses needs thousands of samples. The p-values here come from a
+    seeded simulation, run once for each window.
+
+    Parameters
+    ----------
+    r : array_like
+        The residual, noisy minus denoised.
+    window, alpha, correction, channel_axis, workers
+        As in `ks_test`.
+
+    Returns
+    -------
+    LocalTestResult
+        The statistic is n (skewness² + (excess kurtosis)² / 4) / 6, and 0 for a constant window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast.residual import jarque_bera_test
+    >>> skewed = np.random.default_rng(0).exponential(size=(128, 128))
+    >>> jarque_bera_test(skewed).share_rejected > 0.9
+    True
+    """
+    grid, images = read_images({"r": r}, window, channel_axis)
+
+    def measure(block: Floats) -> tuple[Floats, Floats]:
+        shape = _moments.shape(block, grid.window, workers)
+        pvalue = _shape_tail(grid.window)(_fourth_root(shape))
+        return shape * (effective_samples(grid.window) / 6), pvalue
+
+    return run_test(LocalTestResult, measure, grid, images, alpha, correction)

@@ -1,0 +1,140 @@
+"""Walk an image's windows block by block, and line the results up with the image."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ssimfast import _checks
+from ssimfast._convention import Window
+from ssimfast._inputs import as_array, as_pair, implied_channel_axis
+
+Floats: TypeAlias = NDArray[np.float64]
+
+# Windows along a block's side: its temporaries stay in cache, whatever the image's size.
+BLOCK = 256
+
+
+def effective_samples(window: Window) -> float:
+    """How many equally weighted pixels a square window is worth: 1 / sum(w²)."""
+    if window.sigma is None:
+        return float(window.size**2)
+    return float(np.sum(window.taps**2) ** -2)
+
+
+def resolve_window(window: Any) -> Window:
+    """Accept a `Window`, or the size of a box."""
+    if isinstance(window, Window):
+        return window
+    if not isinstance(window, int | np.integer):
+        raise TypeError(
+            f"window must be an integer or come from gaussian() or box(), not {window!r}"
+        )
+    return Window(_checks.integer(window, "window"))
+
+
+def resolve_channel_axis(channel_axis: Any, ndim: int, *values: Any) -> int | None:
+    """The channel axis of images passed as `values`, counted from the front."""
+    if channel_axis is None:
+        channel_axis = implied_channel_axis(*values)
+    return None if channel_axis is None else _checks.axis(channel_axis, "channel_axis", ndim)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The whole windows of an image, each placed at its centre pixel.
+
+    A statistic reads `span` pixels along each axis, starting at its window's first.
+    """
+
+    shape: tuple[int, ...]
+    channel_axis: int | None
+    window: Window
+    span: int
+
+    def planes(self, array: NDArray[Any]) -> NDArray[Any]:
+        """A view of `array` as (channels, rows, columns)."""
+        if self.channel_axis is None:
+            return array[None]
+        return np.moveaxis(array, self.channel_axis, 0)
+
+    def inner(self, array: NDArray[Any]) -> NDArray[Any]:
+        """A view of the entries of a map that have a window of their own."""
+        planes, start = self.planes(array), self.window.size // 2
+        rows, cols = (side - self.span + 1 for side in planes.shape[1:])
+        return planes[:, start : start + rows, start : start + cols]
+
+    def sweep(
+        self, measure: Callable[..., Sequence[Floats]], *images: NDArray[Any]
+    ) -> list[Floats]:
+        """Gather the maps that `measure` gives for finite, contiguous float64 blocks of `images`.
+
+        A window that holds NaN or infinity gives NaN. A pixel too near the border for a window of
+        its own repeats the nearest one.
+        """
+        sources = [self.planes(image) for image in images]
+        channels, rows, cols = self.inner(images[0]).shape
+        step = max(BLOCK, 2 * self.span)
+        reach = step + self.span - 1
+        maps: list[Floats] = []
+        for c, y, x in itertools.product(
+            range(channels), range(0, rows, step), range(0, cols, step)
+        ):
+            blocks = [source[c, y : y + reach, x : x + reach] for source in sources]
+            parts = self._measure_block(measure, blocks)
+            maps = maps or [np.empty(self.shape) for _ in parts]
+            for whole, part in zip(maps, parts, strict=True):
+                self.inner(whole)[c, y : y + step, x : x + step] = part
+        start = self.window.size // 2
+        for whole in maps:
+            planes = self.planes(whole)
+            for view, count in ((planes, rows), (planes.swapaxes(1, 2), cols)):
+                view[:, :start] = view[:, start, None].copy()
+                view[:, start + count :] = view[:, start + count - 1, None].copy()
+        return maps
+
+    def _measure_block(
+        self, measure: Callable[..., Sequence[Floats]], views: list[NDArray[Any]]
+    ) -> Sequence[Floats]:
+        blocks = [np.array(view, dtype=np.float64, order="C") for view in views]
+        finite = np.logical_and.reduce([np.isfinite(block) for block in blocks])
+        if finite.all():
+            return measure(*blocks)
+        for block in blocks:
+            block[~finite] = block.flat[finite.argmax()] if finite.any() else 0
+        rows, cols = (side - self.span + 1 for side in finite.shape)
+        whole = ndimage.minimum_filter(finite, self.span, origin=-(self.span // 2))[:rows, :cols]
+        return [np.where(whole, part, np.nan) for part in measure(*blocks)]
+
+
+def read_images(
+    images: dict[str, Any], window: Any, channel_axis: Any, extra: int = 0, fixed: bool = False
+) -> tuple[Grid, list[NDArray[Any]]]:
+    """Check one or two named images against a window that reads `extra` pixels past its end.
+
+    A `fixed` window is not the user's to change.
+    """
+    names, values = list(images), list(images.values())
+    if len(names) == 1:
+        arrays = [as_array(values[0], names[0])]
+    else:
+        arrays = list(as_pair(values[0], values[1], (names[0], names[1])))
+    window, shape = resolve_window(window), arrays[0].shape
+    channel_axis = resolve_channel_axis(channel_axis, len(shape), *values)
+    sides = [side for axis, side in enumerate(shape) if axis != channel_axis]
+    if len(sides) != 2:
+        fix = "pass channel_axis for colour" if len(sides) == 3 else "pass one image"
+        raise ValueError(f"{names[0]} must have two spatial axes, but has shape {shape}: {fix}")
+    span = window.size + extra
+    if min(sides) < span:
+        raise ValueError(
+            f"{names[0]} has shape {shape}, but needs at least {span}x{span} pixels: "
+            f"use a {'larger image' if fixed else 'smaller window'}"
+        )
+    if effective_samples(window) < 4:
+        raise ValueError(f"{window} is worth fewer than 4 pixels: use a wider window")
+    return Grid(shape, channel_axis, window, span), arrays
