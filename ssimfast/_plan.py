@@ -76,7 +76,11 @@ def window_job(
 
     whole_sums = window.sigma is None and integers and all(each.itemsize <= 2 for each in dtypes)
     running = whole_sums and size > 16 * stride and size**ndim < 2**19
-    if not (1e-20 < scale < 1e20 and max(c1, c2) < 1e6) or exponents != (1, 1, 1) or _STABLE_FIELDS.intersection(fields):
+    if (
+        not (1e-20 < scale < 1e20 and max(c1, c2) < 1e6)
+        or exponents != (1, 1, 1)
+        or _STABLE_FIELDS.intersection(fields)
+    ):
         engine = "stable"
     elif (
         whole_sums
