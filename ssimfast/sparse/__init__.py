@@ -11,10 +11,12 @@ from ssimfast.sparse._dictionary import dct_dictionary, ksvd
 from ssimfast.sparse._linear import approximate, best_terms
 from ssimfast.sparse._problem import Approximation
 from ssimfast.sparse._pursuit import matching_pursuit, omp
+from ssimfast.sparse._super_resolution import DictionaryPair, super_resolve, train_super_resolution
 
 __all__ = [
     "Approximation",
     "BlockApproximation",
+    "DictionaryPair",
     "approximate",
     "best_terms",
     "block_dct",
@@ -23,4 +25,6 @@ __all__ = [
     "ksvd",
     "matching_pursuit",
     "omp",
+    "super_resolve",
+    "train_super_resolution",
 ]

@@ -3,6 +3,9 @@ from numpy.typing import NDArray
 
 ATOM_BLOCK: int
 
+def gram_matrix(
+    atoms: NDArray[np.float64], panels: NDArray[np.float64], workers: int | None
+) -> NDArray[np.float64]: ...
 def pursue(
     signals: NDArray[np.float64],
     energy: NDArray[np.float64],

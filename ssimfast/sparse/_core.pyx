@@ -10,6 +10,7 @@ from ssimfast._core cimport run_tasks, simd_level
 cdef extern from "pursuit.h" nogil:
     enum:
         SF_ATOM_BLOCK
+        SF_SIGNAL_GROUP
 
     ctypedef struct sf_pursuit:
         ptrdiff_t n_features, width, limit
@@ -22,12 +23,17 @@ cdef extern from "pursuit.h" nogil:
         int32_t* indices
         double* values
 
+    ctypedef struct sf_routines:
+        void (*pursue)(const sf_pursuit*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
+        void (*correlate)(const sf_pursuit*, const double**, double*) noexcept nogil
+
+    const sf_routines sf_pursuit_baseline
+    const sf_routines sf_pursuit_avx2
     size_t sf_pursuit_scratch(const sf_pursuit*)
-    void sf_pursue_baseline(const sf_pursuit*, ptrdiff_t, ptrdiff_t, double*)
-    void sf_pursue_avx2(const sf_pursuit*, ptrdiff_t, ptrdiff_t, double*)
 
 
 ATOM_BLOCK = SF_ATOM_BLOCK
+cdef const sf_routines* routines = &sf_pursuit_avx2 if simd_level() else &sf_pursuit_baseline
 
 
 cdef struct Batch:
@@ -39,10 +45,36 @@ cdef void task(void* context, Py_ssize_t index, void* scratch) noexcept nogil:
     cdef Batch* batch = <Batch*>context
     cdef ptrdiff_t first = index * batch.per_task
     cdef ptrdiff_t stop = min(first + batch.per_task, batch.n_signals)
-    if simd_level():
-        sf_pursue_avx2(&batch.job, first, stop, <double*>scratch)
-    else:
-        sf_pursue_baseline(&batch.job, first, stop, <double*>scratch)
+    routines.pursue(&batch.job, first, stop, <double*>scratch)
+
+
+cdef void gram_task(void* context, Py_ssize_t index, void* scratch) noexcept nogil:
+    cdef sf_pursuit* job = <sf_pursuit*>context
+    cdef const double* group[SF_SIGNAL_GROUP]
+    cdef ptrdiff_t i, first = index * SF_SIGNAL_GROUP
+    for i in range(SF_SIGNAL_GROUP):
+        group[i] = job.signals + (first + i) * job.n_features
+    routines.correlate(job, group, job.values + first * job.width)
+
+
+def gram_matrix(const double[:, ::1] atoms, const double[:, :, ::1] panels, workers):
+    """The products of all pairs of atoms. BLAS would leave its threads spinning against ours."""
+    cdef sf_pursuit job
+    job.width, job.n_features = atoms.shape[0], atoms.shape[1]
+    if (
+        panels.shape[0] * SF_ATOM_BLOCK != job.width
+        or panels.shape[1] != job.n_features
+        or panels.shape[2] != SF_ATOM_BLOCK
+    ):
+        raise ValueError("the atoms and their panels do not fit together")
+    result = np.empty((job.width, job.width))
+    cdef double[:, ::1] out = result
+    job.panels, job.signals, job.values = &panels[0, 0, 0], &atoms[0, 0], &out[0, 0]
+    run_tasks(
+        gram_task, &job, job.width // SF_SIGNAL_GROUP, 0, workers,
+        1e-10 * job.width * job.width * job.n_features,
+    )
+    return result
 
 
 def pursue(

@@ -11,6 +11,7 @@ from ssimfast import _checks
 from ssimfast._inputs import resolve_constants, resolve_range
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import cosines, learn
+from ssimfast.sparse._global import GlobalStep
 from ssimfast.sparse._patches import (
     Picture,
     Shape,
@@ -35,6 +36,8 @@ from ssimfast.sparse._rows import (
 
 NOISE_MARGIN = 1.15  # Elad and Aharon (2006): code a patch until this many sigmas are left
 TRAINING_PATCHES = 100_000
+SSIM_FIDELITY = 0.05
+GLOBAL_ITERATIONS = 4
 
 
 def _first_atoms(dictionary: Any, patch: Any, size: Shape) -> tuple[Floats, Shape]:
@@ -108,7 +111,7 @@ def denoise(
         Rounds of K-SVD, on up to 100,000 patches. 0 uses the dictionary as it is.
     fidelity : float, optional
         The weight of the noisy image in the last step: lambda of (6.88) for "ssim", by default
-        0.03, and of (6.84) for "l2", by default ``30 / sigma`` on a range of 255. With 0, either
+        0.05, and of (6.84) for "l2", by default ``30 / sigma`` on a range of 255. With 0, either
         is the plain average (6.87).
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
@@ -141,12 +144,14 @@ def denoise(
     _, c2 = resolve_constants(span, k1, k2)
     scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
-    if fidelity is not None:
-        fidelity = _checks.non_negative(fidelity, "fidelity")
+    if fidelity is None:
+        fidelity = SSIM_FIDELITY if scaled else 30 / 255 * span / max(sigma, 1e-100 * span)
+    fidelity = _checks.non_negative(fidelity, "fidelity")
+    step = GlobalStep(True, fidelity if scaled else 0, span, k1, k2, workers, GLOBAL_ITERATIONS)
     check_workers(workers)
     channels, size = len(picture.planes), picture.planes.shape[1:]
     atoms, shape = _first_atoms(dictionary, patch, size)
-    tick = ticker(progress, n_iter + channels * len(patch_tiles(size, shape)))
+    tick = ticker(progress, n_iter + channels * len(patch_tiles(size, shape) + step.tiles(size)))
     if sigma == 0:
         return picture.array.astype(np.float64)
     samples = shape[0] * shape[1]
@@ -178,10 +183,12 @@ def denoise(
         plane[...] = average_patches(plane, shape, estimate, tick)
     _mix_channels(mixing.T, planes, planes)
 
-    if not scaled:
-        weight = min(30 / 255 * span / sigma, 1e100) if fidelity is None else fidelity
+    if scaled:
+        for plane, observed in zip(planes, picture.planes, strict=True):
+            step.apply(plane, observed, tick)
+    else:  # (6.84), from the plain average
         rows, columns = (coverage(*pair) for pair in zip(size, shape, strict=True))
         for tile in tiles(size, 256):
-            share = weight / (weight + np.outer(rows[tile[0]], columns[tile[1]]))
+            share = fidelity / (fidelity + np.outer(rows[tile[0]], columns[tile[1]]))
             planes[:, *tile] += share * (picture.planes[:, *tile] - planes[:, *tile])
     return picture.clipped(result)

@@ -80,18 +80,19 @@ def _update_atoms(atoms: Floats, codes: sparse.csc_array, residuals: Floats) -> 
         entries = slice(codes.indptr[index], codes.indptr[index + 1])
         users, weights = codes.indices[entries], codes.data[entries]
         wanted = residuals[users] + weights[:, None] * atoms[index]
-        direction = weights @ wanted
+        direction = np.einsum("i,ij->j", weights, wanted)
         if norm := np.linalg.norm(direction):
             atoms[index] = direction / norm
-        residuals[users] = wanted - (wanted @ atoms[index])[:, None] * atoms[index]
+        wanted -= np.outer(np.einsum("ij,j->i", wanted, atoms[index]), atoms[index])
+        residuals[users] = wanted
 
 
 def _replace_idle(atoms: Floats, used: Any, residuals: Floats, missing: Floats) -> None:
     """Give unused atoms, and the second of two twins, the residuals most in need of an atom."""
     idle = ~used
-    for start in range(0, len(atoms), 512):
-        overlap = np.abs(atoms[start : start + 512] @ atoms.T) * used
-        idle[start : start + 512] |= np.tril(overlap, start - 1).max(axis=1) > TWINS
+    for index in np.flatnonzero(used):
+        overlaps = np.einsum("ij,j->i", atoms[:index], atoms[index])
+        idle[index] = (np.abs(overlaps[used[:index]]) > TWINS).any()
     worst = np.argsort(-missing, kind="stable")[: np.count_nonzero(idle)]
     worst = worst[missing[worst] > 0]
     atoms[np.flatnonzero(idle)[: len(worst)]] = unit_atoms(residuals[worst], False)[0]

@@ -23,13 +23,18 @@ class Coder:
         check_workers(workers)
         self.atoms, self.size, self.workers = atoms, len(atoms), workers
         self.limit = min(atoms.shape) if limit is None else min(limit, *atoms.shape)
-        padded = np.pad(atoms, [(0, -self.size % _core.ATOM_BLOCK), (0, 0)])
-        self.panels = padded.reshape(-1, _core.ATOM_BLOCK, atoms.shape[1]).swapaxes(1, 2).copy()
-        self.gram = padded @ padded.T if self.size <= GRAM_ATOMS else None
+        self.padded = np.zeros((self.size + -self.size % _core.ATOM_BLOCK, atoms.shape[1]))
+        self.padded[: self.size] = atoms
+        panels = self.padded.reshape(-1, _core.ATOM_BLOCK, atoms.shape[1])
+        self.panels = panels.swapaxes(1, 2).copy()
+        self.gram: Floats | None = None
 
     def __call__(self, targets: Floats, energy: Floats, tolerance: Any = -1.0) -> sparse.csr_array:
         """Add atoms to each code until its residual energy is within `tolerance`."""
         tolerance = np.full(len(targets), tolerance, dtype=np.float64)
+        worthwhile = 4 * len(targets) * (self.limit - 1) > self.size
+        if self.gram is None and worthwhile and self.size <= GRAM_ATOMS:
+            self.gram = _core.gram_matrix(self.padded, self.panels, self.workers)
         parts = _core.pursue(
             targets, energy, tolerance, self.panels, self.gram, self.limit, self.workers
         )

@@ -85,6 +85,8 @@ def split_mean(rows: NDArray[Any]) -> tuple[Floats, Floats]:
 
 def ratio(top: Any, bottom: Any, otherwise: float) -> Floats:
     """`top / bottom`, and `otherwise` where `bottom` is zero."""
+    if np.all(bottom):  # the usual case, and several times faster
+        return np.divide(top, bottom, dtype=np.float64)
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=np.float64)
     return np.divide(top, bottom, out=out, where=bottom != 0)
 

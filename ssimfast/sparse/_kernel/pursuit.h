@@ -31,12 +31,18 @@ static inline size_t sf_pursuit_scratch(const sf_pursuit *job)
     return sizeof(double) * ((SF_SIGNAL_GROUP + job->limit) * job->width + 2 * job->limit);
 }
 
-/* Code signals first..stop - 1. */
-void sf_pursue_baseline(const sf_pursuit *job, ptrdiff_t first, ptrdiff_t stop, double *scratch);
+typedef struct {
+    /* Code signals first..stop - 1. */
+    void (*pursue)(const sf_pursuit *job, ptrdiff_t first, ptrdiff_t stop, double *scratch);
+    /* Write the products of a group of signals with every atom, as rows of `out`. */
+    void (*correlate)(const sf_pursuit *job, const double *const *signals, double *out);
+} sf_routines;
+
+extern const sf_routines sf_pursuit_baseline;
 #ifdef SF_X86
-void sf_pursue_avx2(const sf_pursuit *job, ptrdiff_t first, ptrdiff_t stop, double *scratch);
+extern const sf_routines sf_pursuit_avx2;
 #else
-#define sf_pursue_avx2 sf_pursue_baseline
+#define sf_pursuit_avx2 sf_pursuit_baseline
 #endif
 
 #endif

@@ -3,7 +3,7 @@
 #ifdef SF_X86
 #include <immintrin.h>
 
-#define PURSUE sf_pursue_avx2
+#define ROUTINES sf_pursuit_avx2
 
 typedef __m256d vec;
 #define LANES 4

@@ -1,6 +1,6 @@
 #include "pursuit.h"
 
-#define PURSUE sf_pursue_baseline
+#define ROUTINES sf_pursuit_baseline
 
 #ifdef SF_X86
 #include <emmintrin.h>

@@ -1,4 +1,4 @@
-/* The pursuit, compiled once per instruction set: define PURSUE and the vector operations first.
+/* The pursuit, compiled once per instruction set: define ROUTINES and the vector macros first.
  *
  * The residual is never formed. Row k of `basis` holds the products of every atom with the k-th
  * chosen atom, made orthonormal to those before it. So the residual's correlations lose one
@@ -24,8 +24,7 @@ static const double *column(const sf_pursuit *job, ptrdiff_t atom)
     return job->panels + (atom - within) * job->n_features + within;
 }
 
-/* The products of a group of signals with every atom. */
-static void correlate(const sf_pursuit *job, const double *const *signals, double *restrict out)
+static void correlate(const sf_pursuit *job, const double *const *signals, double *out)
 {
     const ptrdiff_t width = job->width;
     for (ptrdiff_t start = 0; start < width; start += CORRELATED * LANES) {
@@ -68,7 +67,8 @@ static ptrdiff_t largest(const double *values, ptrdiff_t width)
     return best;
 }
 
-/* The products of one atom with every atom; `spare` holds them if there is no Gram matrix. */
+/* The products of one atom with every atom; `spare` holds them if there is no Gram matrix.
+ * They are summed in the order of `correlate`, so both ways give the same bits. */
 static const double *gram_row(const sf_pursuit *job, ptrdiff_t atom, double *restrict spare)
 {
     if (job->gram)
@@ -142,7 +142,7 @@ static void code_signal(const sf_pursuit *job, ptrdiff_t signal, double *correla
     job->counts[signal] = (int32_t)count;
 }
 
-void PURSUE(const sf_pursuit *job, ptrdiff_t first, ptrdiff_t stop, double *scratch)
+static void pursue(const sf_pursuit *job, ptrdiff_t first, ptrdiff_t stop, double *scratch)
 {
     while (first < stop) {
         ptrdiff_t group[SF_SIGNAL_GROUP];
@@ -164,3 +164,5 @@ void PURSUE(const sf_pursuit *job, ptrdiff_t first, ptrdiff_t stop, double *scra
                         scratch + SF_SIGNAL_GROUP * job->width);
     }
 }
+
+const sf_routines ROUTINES = {pursue, correlate};

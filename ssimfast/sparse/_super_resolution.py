@@ -1,0 +1,263 @@
+"""Super-resolution with a pair of dictionaries, after Yang et al. (2010) and Zeyde et al. (2012).
+
+The low dictionary codes the fine detail of the small image. The same codes, on the high
+dictionary, give what bicubic enlargement leaves out.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy import linalg, ndimage
+
+from ssimfast import _checks
+from ssimfast._inputs import resolve_constants, resolve_range
+from ssimfast._workers import check_workers
+from ssimfast.sparse._dictionary import draw_atoms, learn
+from ssimfast.sparse._global import GlobalStep
+from ssimfast.sparse._patches import Picture, average_patches, draw_positions, patch_tiles
+from ssimfast.sparse._problem import unit_atoms
+from ssimfast.sparse._pursuit import Coder
+from ssimfast.sparse._resample import Resize
+from ssimfast.sparse._rows import (
+    OBJECTIVES,
+    Floats,
+    Progress,
+    as_rows,
+    dot,
+    split_mean,
+    ssim_gain,
+    ticker,
+)
+
+ATOMS_PER_PATCH = 2
+RIDGE = 1e-2  # of an atom's mean use: holds back the high atoms that few patches vouch for
+GLOBAL_ITERATIONS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class DictionaryPair:
+    """Two plain arrays whose rows correspond. Store them as you like, as with `numpy.savez`.
+
+    Attributes
+    ----------
+    low : ndarray, shape (n_atoms, patch ** 2)
+        Atoms for the small image minus its Gaussian blur of sigma 1.
+    high : ndarray, shape (n_atoms, (scale * patch) ** 2)
+        Atoms for the large image minus the bicubic enlargement of the small one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import sparse
+    >>> pair = sparse.train_super_resolution([np.tri(32)], scale=3, n_atoms=10, rng=0)
+    >>> pair.low.shape, pair.high.shape
+    ((10, 16), (10, 144))
+    """
+
+    low: Floats
+    high: Floats
+
+
+def _detail(plane: NDArray[Any]) -> Floats:
+    """Without this filter the pursuit spends its atoms on slopes, which bicubic already has."""
+    values = plane.astype(np.float64)
+    return values - ndimage.gaussian_filter(values, 1.0)
+
+
+def _examples(
+    plane: NDArray[Any], scale: int, patch: int, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Up to `count` matching rows for the low and the high dictionary."""
+    height, width = (length // scale for length in plane.shape)
+    large = plane[: height * scale, : width * scale]
+    small = Resize(large.shape, (height, width))(large)
+    missing = large - Resize(small.shape, large.shape)(small)
+    low = sliding_window_view(_detail(small), (patch, patch))
+    high = sliding_window_view(missing, (scale * patch, scale * patch))[::scale, ::scale]
+    where = draw_positions(low.shape[:2], count, rng)
+    return low[where].reshape(-1, patch**2), high[where].reshape(-1, (scale * patch) ** 2)
+
+
+def train_super_resolution(
+    images: Iterable[ArrayLike],
+    scale: int = 2,
+    *,
+    patch: int = 4,
+    n_atoms: int = 512,
+    n_patches: int = 100_000,
+    n_iter: int = 10,
+    channel_axis: int | None = None,
+    rng: Any = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> DictionaryPair:
+    """Train a pair of dictionaries for `super_resolve` on sharp images.
+
+    Each image is shrunk by an antialiased bicubic filter. The low dictionary is learned from the
+    small images by K-SVD, and the high one fitted to the same codes by least squares.
+
+    Parameters
+    ----------
+    images : iterable of array_like
+        Sharp images of any sizes, all on one scale of values. Each channel is one example.
+    scale : int
+        The enlargement, at least 2.
+    patch : int
+        The side of a patch of the small image.
+    n_atoms : int
+        The size of each dictionary. Allow a hundred patches or more for each atom.
+    n_patches : int
+        The most training patches, shared between the images by area.
+    n_iter : int
+        Rounds of K-SVD.
+    channel_axis : int, optional
+        The axis of the channels of those images that have three axes.
+    rng : numpy.random.Generator or int, optional
+        Draws the patches and the first atoms.
+    workers, progress
+        As in `omp`.
+
+    Returns
+    -------
+    DictionaryPair
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import sparse
+    >>> sparse.train_super_resolution([np.tri(32)], n_atoms=10, rng=0).high.shape
+    (10, 64)
+    """
+    scale, patch = _checks.integer(scale, "scale", 2), _checks.integer(patch, "patch", 2)
+    n_atoms, n_patches = _checks.integer(n_atoms, "n_atoms"), _checks.integer(n_patches, "n_patches")
+    n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
+    tick = ticker(progress, n_iter)
+    check_workers(workers)
+    single = getattr(images, "ndim", None) in (2, 2 + (channel_axis is not None))
+    if single or not isinstance(images, Iterable) or isinstance(images, str):
+        raise TypeError("images must be a list of image arrays: write [image] for a single one")
+    planes: list[NDArray[Any]] = []
+    for index, image in enumerate(images):
+        axis = None if getattr(image, "ndim", None) == 2 else channel_axis
+        picture = Picture(image, axis, f"images[{index}]")
+        if min(picture.planes.shape[1:]) < scale * patch:
+            raise ValueError(
+                f"images[{index}], of shape {picture.array.shape}, is smaller than one patch of "
+                f"{scale * patch} x {scale * patch}: leave it out"
+            )
+        planes.extend(picture.planes)
+    if not any(plane.max() > plane.min() for plane in planes):
+        raise ValueError("images holds no detail to learn from: pass an image that is not flat")
+
+    areas = np.cumsum([0, *(plane.size for plane in planes)])
+    shares = np.diff(np.round(areas / areas[-1] * min(n_patches, int(areas[-1]))))
+    examples = [
+        _examples(plane, scale, patch, int(share), rng)
+        for plane, share in zip(planes, shares, strict=True)
+    ]
+    inputs, outputs = (np.vstack(rows) for rows in zip(*examples, strict=True))
+    targets, _ = split_mean(inputs)
+    start = draw_atoms(targets, n_atoms, True, rng)
+    low = learn(targets, start, ATOMS_PER_PATCH, -1.0, n_iter, workers, tick)
+    codes = Coder(low, ATOMS_PER_PATCH, workers)(targets, dot(targets, targets))
+    gram = (codes.T @ codes).toarray()
+    gram[np.diag_indices(n_atoms)] += RIDGE * gram.trace() / n_atoms or 1.0
+    return DictionaryPair(low, linalg.solve(gram, codes.T @ outputs, assume_a="pos"))
+
+
+def _patch_and_scale(low: NDArray[Any], high: NDArray[Any]) -> tuple[int, int]:
+    patch = math.isqrt(low.shape[1])
+    scale = math.isqrt(high.shape[1]) // patch
+    expected = (len(low), patch**2), (len(low), (scale * patch) ** 2)
+    if (low.shape, high.shape) != expected or min(patch, scale) < 2:
+        raise ValueError(
+            f"low and high, of shapes {low.shape} and {high.shape}, are not a pair: they must be "
+            "(n_atoms, patch ** 2) and (n_atoms, (scale * patch) ** 2), in that order, as from "
+            "train_super_resolution"
+        )
+    return patch, scale
+
+
+def super_resolve(
+    image: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    *,
+    data_range: float | None = None,
+    objective: str = "ssim",
+    channel_axis: int | None = None,
+    fidelity: float = 30.0,
+    k1: float = 0.01,
+    k2: float = 0.03,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Floats:
+    """Enlarge an image with a pair of dictionaries.
+
+    Parameters
+    ----------
+    image : array_like
+        A grey or colour image of any size. Channels are enlarged separately.
+    low, high : array_like
+        The arrays of a `DictionaryPair`. Their shapes give the scale.
+    data_range : float, optional
+        The span of possible values. Inferred for uint8, uint16 and bool.
+    objective : {"ssim", "l2"}
+        The measure for each patch's coefficients and for the global step.
+    channel_axis : int, optional
+        The axis of a colour image's channels.
+    fidelity : float
+        Lambda of (6.89): the weight on the result shrinking back to `image`. Lower it for a noisy
+        image; 0 skips the global step.
+    k1, k2, workers, progress
+        As in `omp`.
+
+    Returns
+    -------
+    ndarray
+        The float64 enlargement, on the scale of `image`. For integer input it is held to that
+        type's limits, but not rounded.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import sparse
+    >>> pair = sparse.train_super_resolution([np.tri(32)], n_atoms=10, rng=0)
+    >>> sparse.super_resolve(np.tri(12, 20), pair.low, pair.high, data_range=1).shape
+    (24, 40)
+    """
+    picture = Picture(image, channel_axis, "image")
+    low, high = as_rows(low, "low"), as_rows(high, "high")
+    patch, scale = _patch_and_scale(low, high)
+    span = resolve_range(data_range, picture.array)
+    c = resolve_constants(span, k1, k2)[1] * (patch**2 - 1)
+    scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
+    fidelity = _checks.non_negative(fidelity, "fidelity")
+    step = GlobalStep(scaled, fidelity, span, k1, k2, workers, GLOBAL_ITERATIONS, scale)
+    atoms, factors, _ = unit_atoms(low, center=True)
+    coder, partners = Coder(atoms, ATOMS_PER_PATCH, workers), high * factors[:, None]
+
+    def estimate(patches: Floats) -> Floats:
+        targets, _ = split_mean(patches)
+        energy = dot(targets, targets)
+        codes = coder(targets, energy)
+        if not scaled:
+            return codes @ partners
+        fits = codes @ atoms
+        return (codes @ partners) * ssim_gain(dot(fits, fits), energy, c)[:, None]
+
+    size, shape = picture.planes.shape[1:], (patch, patch)
+    large, padded = tuple(scale * n for n in size), tuple(max(n, patch) for n in size)
+    steps = len(patch_tiles(padded, shape, scale)) + len(step.tiles(size))
+    tick, result = ticker(progress, len(picture.planes) * steps), picture.blank(large)
+    for small, plane in zip(picture.planes, picture.as_planes(result), strict=True):
+        detail = np.pad(_detail(small), [(0, max(0, patch - n)) for n in size], mode="symmetric")
+        plane[...] = Resize(size, large)(small)
+        plane += average_patches(detail, shape, estimate, tick, scale)[: large[0], : large[1]]
+        step.apply(plane, small, tick)
+    return picture.clipped(result)
