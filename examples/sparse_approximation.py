@@ -29,7 +29,7 @@ for column, objective in enumerate(("l2", "ssim"), start=1):
     panels.append((bottom[column], denoised, f'Denoised, "{objective}"'))
 
 for axes, image, name in panels:
-    title = f"{name}: SSIM {ssim(clean, image, data_range=255):.3f}"
+    title = f"{name}: SSIM {ssim(clean, image, data_range=255):.4f}"
     print(title)
     axes.imshow(image, cmap="gray", vmin=0, vmax=255)
     axes.set_title(title, fontsize=9)

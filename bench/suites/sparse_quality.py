@@ -76,7 +76,9 @@ def budgeted_dct(report: Report, images: Images) -> None:
     for per_block in (1, 4, 16):
         scores = np.array(
             [
-                sparse.block_dct(x, per_block * x.size // 64, objective=o, data_range=255).ssim.mean()
+                sparse.block_dct(
+                    x, per_block * x.size // 64, objective=o, data_range=255
+                ).ssim.mean()
                 for x in images.values()
                 for o in OBJECTIVES
             ]

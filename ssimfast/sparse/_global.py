@@ -32,6 +32,7 @@ class GlobalStep:
     workers: int | None
     n_iter: int
     scale: int = 1
+    blur: str = "bicubic"
 
     def tiles(self, shape: Shape) -> list[tuple[slice, ...]]:
         """The parts of an observation that are solved one by one."""
@@ -39,7 +40,7 @@ class GlobalStep:
 
     def apply(self, plane: Floats, observed: NDArray[Any], tick: Callable[[], object]) -> None:
         """Refine the estimate `plane` in place. Calls `tick` after each of the `tiles`."""
-        estimate = plane.copy()
+        estimate = plane.copy()  # neighbouring tiles must see it unrefined
 
         def enlarged(tile: Any) -> tuple[slice, ...]:
             return tuple(slice(s.start * self.scale, s.stop * self.scale) for s in tile)
@@ -80,7 +81,7 @@ class GlobalStep:
 
     def solve(self, estimate: Floats, observed: Floats) -> Floats:
         """Conjugate gradients, in units that give flat and busy regions the same curvature."""
-        shrink = Resize(estimate.shape, observed.shape) if self.scale > 1 else None
+        shrink = Resize(estimate.shape, observed.shape, self.blur) if self.scale > 1 else None
         units = np.sqrt(estimate.size / self.curvature(estimate))
         share = self.fidelity / (1 + self.fidelity)
 

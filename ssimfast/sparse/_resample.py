@@ -1,4 +1,4 @@
-"""Separable bicubic resampling, as sparse matrices so that the adjoint comes free."""
+"""Separable resampling, as sparse matrices so that the adjoint comes free."""
 
 from typing import Any
 
@@ -22,11 +22,22 @@ def _bicubic(source: int, target: int) -> sparse.csr_array:
     return sparse.csr_array((weights[used], (used.nonzero()[0], taps[used])), (target, source))
 
 
+def _box(source: int, target: int) -> sparse.csr_array:
+    """The mean of each run of samples, for shrinking by a whole factor."""
+    samples, step = np.arange(source), source // target
+    return sparse.csr_array((np.full(source, 1 / step), (samples // step, samples)))
+
+
+BLURS = {"bicubic": _bicubic, "box": _box}
+
+
 class Resize:
     """The linear map from planes of shape `source` to planes of shape `target`."""
 
-    def __init__(self, source: tuple[int, ...], target: tuple[int, ...]) -> None:
-        self.down, self.across = map(_bicubic, source, target)
+    def __init__(
+        self, source: tuple[int, ...], target: tuple[int, ...], blur: str = "bicubic"
+    ) -> None:
+        self.down, self.across = map(BLURS[blur], source, target)
 
     def __call__(self, plane: NDArray[Any]) -> Floats:
         return self.down @ (self.across @ plane.T.astype(np.float64)).T

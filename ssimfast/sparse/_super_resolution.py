@@ -22,7 +22,7 @@ from ssimfast.sparse._global import GlobalStep
 from ssimfast.sparse._patches import Picture, average_patches, draw_positions, patch_tiles
 from ssimfast.sparse._problem import unit_atoms
 from ssimfast.sparse._pursuit import Coder
-from ssimfast.sparse._resample import Resize
+from ssimfast.sparse._resample import BLURS, Resize
 from ssimfast.sparse._rows import (
     OBJECTIVES,
     Floats,
@@ -70,12 +70,12 @@ def _detail(plane: NDArray[Any]) -> Floats:
 
 
 def _examples(
-    plane: NDArray[Any], scale: int, patch: int, count: int, rng: np.random.Generator
+    plane: NDArray[Any], scale: int, blur: str, patch: int, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Up to `count` matching rows for the low and the high dictionary."""
     height, width = (length // scale for length in plane.shape)
     large = plane[: height * scale, : width * scale]
-    small = Resize(large.shape, (height, width))(large)
+    small = Resize(large.shape, (height, width), blur)(large)
     missing = large - Resize(small.shape, large.shape)(small)
     low = sliding_window_view(_detail(small), (patch, patch))
     high = sliding_window_view(missing, (scale * patch, scale * patch))[::scale, ::scale]
@@ -87,6 +87,7 @@ def train_super_resolution(
     images: Iterable[ArrayLike],
     scale: int = 2,
     *,
+    blur: str = "bicubic",
     patch: int = 4,
     n_atoms: int = 512,
     n_patches: int = 100_000,
@@ -98,8 +99,8 @@ def train_super_resolution(
 ) -> DictionaryPair:
     """Train a pair of dictionaries for `super_resolve` on sharp images.
 
-    Each image is shrunk by an antialiased bicubic filter. The low dictionary is learned from the
-    small images by K-SVD, and the high one fitted to the same codes by least squares.
+    Each image is shrunk. The low dictionary is learned from the small images by K-SVD, and the high
+    one fitted to the same codes by least squares.
 
     Parameters
     ----------
@@ -107,6 +108,9 @@ def train_super_resolution(
         Sharp images of any sizes, all on one scale of values. Each channel is one example.
     scale : int
         The enlargement, at least 2.
+    blur : {"bicubic", "box"}
+        How the images that you will enlarge came to be small: by antialiased bicubic resizing, as
+        in Pillow and MATLAB, or by averaging each cell of pixels, as in binning.
     patch : int
         The side of a patch of the small image.
     n_atoms : int
@@ -134,9 +138,12 @@ def train_super_resolution(
     (10, 64)
     """
     scale, patch = _checks.integer(scale, "scale", 2), _checks.integer(patch, "patch", 2)
-    n_atoms, n_patches = _checks.integer(n_atoms, "n_atoms"), _checks.integer(n_patches, "n_patches")
+    n_atoms, n_patches = (
+        _checks.integer(n_atoms, "n_atoms"),
+        _checks.integer(n_patches, "n_patches"),
+    )
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
-    tick = ticker(progress, n_iter)
+    tick, blur = ticker(progress, n_iter), _checks.one_of(blur, "blur", BLURS)
     check_workers(workers)
     single = getattr(images, "ndim", None) in (2, 2 + (channel_axis is not None))
     if single or not isinstance(images, Iterable) or isinstance(images, str):
@@ -157,7 +164,7 @@ def train_super_resolution(
     areas = np.cumsum([0, *(plane.size for plane in planes)])
     shares = np.diff(np.round(areas / areas[-1] * min(n_patches, int(areas[-1]))))
     examples = [
-        _examples(plane, scale, patch, int(share), rng)
+        _examples(plane, scale, blur, patch, int(share), rng)
         for plane, share in zip(planes, shares, strict=True)
     ]
     inputs, outputs = (np.vstack(rows) for rows in zip(*examples, strict=True))
@@ -191,6 +198,7 @@ def super_resolve(
     data_range: float | None = None,
     objective: str = "ssim",
     channel_axis: int | None = None,
+    blur: str = "bicubic",
     fidelity: float = 30.0,
     k1: float = 0.01,
     k2: float = 0.03,
@@ -211,6 +219,8 @@ def super_resolve(
         The measure for each patch's coefficients and for the global step.
     channel_axis : int, optional
         The axis of a colour image's channels.
+    blur : {"bicubic", "box"}
+        The blur that the dictionaries were trained for.
     fidelity : float
         Lambda of (6.89): the weight on the result shrinking back to `image`. Lower it for a noisy
         image; 0 skips the global step.
@@ -237,8 +247,8 @@ def super_resolve(
     span = resolve_range(data_range, picture.array)
     c = resolve_constants(span, k1, k2)[1] * (patch**2 - 1)
     scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
-    fidelity = _checks.non_negative(fidelity, "fidelity")
-    step = GlobalStep(scaled, fidelity, span, k1, k2, workers, GLOBAL_ITERATIONS, scale)
+    fidelity, blur = _checks.non_negative(fidelity, "fidelity"), _checks.one_of(blur, "blur", BLURS)
+    step = GlobalStep(scaled, fidelity, span, k1, k2, workers, GLOBAL_ITERATIONS, scale, blur)
     atoms, factors, _ = unit_atoms(low, center=True)
     coder, partners = Coder(atoms, ATOMS_PER_PATCH, workers), high * factors[:, None]
 

@@ -166,7 +166,9 @@ def test_large_dictionaries_do_without_the_gram_matrix(rng, monkeypatch):
     signals, atoms = rng.random((30, 20)), rng.normal(size=(75, 20))
     expected = sparse.omp(signals, atoms, n_atoms=6, data_range=1).codes.toarray()
     monkeypatch.setattr(_pursuit, "GRAM_ATOMS", 0)
-    assert_array_equal(sparse.omp(signals, atoms, n_atoms=6, data_range=1).codes.toarray(), expected)
+    assert_array_equal(
+        sparse.omp(signals, atoms, n_atoms=6, data_range=1).codes.toarray(), expected
+    )
 
 
 def test_the_baseline_instruction_set_agrees(rng, tmp_path):
