@@ -2,8 +2,10 @@
 
 from ssimfast._config import show_config
 from ssimfast._convention import Convention, Window, box, gaussian
+from ssimfast._cw_ssim import cw_ssim
 from ssimfast._gradient import squared_distance_gradient, ssim_gradient
 from ssimfast._index import dssim, ssim, ssim_distance
+from ssimfast._iw_ssim import iw_ssim
 from ssimfast._maps import LocalStatistics, SSIMMaps, local_statistics, ssim_maps
 from ssimfast._multiscale import ms_ssim
 from ssimfast._squared_error import mse, psnr
@@ -16,8 +18,10 @@ __all__ = [
     "Window",
     "__version__",
     "box",
+    "cw_ssim",
     "dssim",
     "gaussian",
+    "iw_ssim",
     "local_statistics",
     "ms_ssim",
     "mse",
