@@ -37,6 +37,11 @@ class _Axis:
         self.constant = 1.0 if fixed else constant
         poles = squares + self.constant
         self.poles = np.where(poles > 0, poles, poles.max())  # those terms are 0 in any case
+        if self.poles.min() < max(1e-160 * self.poles.max(), 1e-250):
+            raise ValueError(
+                "the signals' means or contrasts span over 80 orders of magnitude: "
+                "raise k1 and k2, or data_range"
+            )
         self.scale = math.sqrt(self.poles.min())
         reach = math.asinh(math.sqrt(self.poles.max()) / self.scale) + _MARGIN
         count = 0 if fixed else math.ceil(reach / _STEP)

@@ -77,6 +77,8 @@ class ImagePair:
         for x, y in zip(self.x, self.y, strict=True):
             means, parts = split(np.array([x, y, y - x]))
             means[2] = settle(means[2], means[1], means[0])
+            if means[2] ** 2 > squares(parts[:2]).sum():  # y - x rounds away more than it saves
+                parts[2] = parts[1] - parts[0]
             yield means, parts
 
 

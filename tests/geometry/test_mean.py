@@ -173,6 +173,7 @@ def test_memory_is_linear_in_the_signals(rng):
         (ROWS * np.nan, None, "signals holds"),
         (ROWS[:0], None, "empty"),
         (3, None, "single number"),
+        ([[1e-3, 0], [1e140, 0]], None, "orders of magnitude"),
     ],
 )
 def test_bad_input(signals, weights, message):

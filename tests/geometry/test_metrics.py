@@ -40,6 +40,10 @@ def test_near_duplicates_keep_their_digits(rng, exact_distances):
     assert (d.d1, d.d2) == pytest.approx(exact_distances(x, y), rel=1e-12, abs=0)
 
 
+def test_a_bright_signal_does_not_hide_a_faint_one(rng):
+    assert distance_vector(np.ones(9), 1e-20 * rng.random(9), k1=0, k2=0).d2 == pytest.approx(1)
+
+
 @pytest.mark.parametrize("scale", [1e-250, 1, 1e250])
 def test_zero_constants_ignore_scale(scale):
     x, y, flat = scale * np.array([[1, 2, 6], [3, 1, 2], [0.1, 0.1, 0.1]])
