@@ -26,11 +26,14 @@ from ssimfast.geometry._pairwise import (
     pairwise_ssim,
 )
 from ssimfast.geometry._projection import project_to_ball, project_to_box, project_to_convex
+from ssimfast.geometry._search import NeighborIndex, Neighbors
 
 __all__ = [
     "Clustering",
     "DistanceVector",
     "Geodesic",
+    "NeighborIndex",
+    "Neighbors",
     "convex_region_boundary",
     "distance_vector",
     "geodesic",

@@ -1,0 +1,202 @@
+"""Exact nearest neighbours under D(2,2), pruned by the triangle inequality (9.12).
+
+D(2,2) is the root mean square of d1 and d2 over all windows, and their root mean square over any
+group of windows is a metric too. So (9.12) holds for each part of each cell of the image, with its
+own best pivot, and the bounds add in squares: far tighter than one bound for the whole image.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ssimfast import Convention, _checks, ssim_distance, ssim_maps
+from ssimfast._inputs import as_array, implied_channel_axis
+from ssimfast.geometry._signals import as_signals
+from ssimfast.geometry._vectors import Floats, squares
+
+_CELLS = 128  # the most in an image
+_SLACK = 1e-4  # covers the rounding of the maps and of the float32 table
+_BLOCK = 1 << 17  # pixels, or table entries, handled at a time
+
+
+@dataclass(frozen=True)
+class Neighbors:
+    """Images found by a `NeighborIndex`, nearest first, with ties in index order.
+
+    Attributes
+    ----------
+    indices : ndarray of int
+        Their positions among the indexed images.
+    distances : ndarray of float
+        Their D(2,2) from the query.
+    n_comparisons : int
+        The image comparisons made, those with pivots included.
+    """
+
+    indices: NDArray[np.intp]
+    distances: NDArray[np.float64]
+    n_comparisons: int
+
+
+def _finite(array: NDArray[Any], name: str) -> NDArray[Any]:
+    if not np.isfinite([array.min(), array.max()]).all():
+        raise ValueError(f"{name} holds NaN or infinity: replace or remove those values")
+    return array
+
+
+def _cells(maps: Floats) -> NDArray[np.float32]:
+    """Pool a batch of maps into cells, whose squares add up to each map's mean square."""
+    sums, room = np.square(maps, out=maps), _CELLS
+    for rank, axis in enumerate(np.argsort(maps.shape[1:]) + 1):  # short axes leave more room
+        size = maps.shape[axis]
+        cuts = min(size, int(room ** (1 / (maps.ndim - 1 - rank))))
+        sums, room = np.add.reduceat(sums, np.arange(cuts) * size // cuts, axis), room // cuts
+    return np.sqrt(sums.reshape(len(maps), -1) / maps[0].size).astype(np.float32)
+
+
+class NeighborIndex:
+    """An index of images that finds the nearest under D(2,2) without comparing them all.
+
+    Results are those of a full scan with ``ssimfast.ssim_distance(..., dtype="float64")``.
+    Building compares every image with each pivot. The index holds a copy of the images, and up
+    to `n_pivots` kilobytes more for each.
+
+    Parameters
+    ----------
+    images : array_like, shape (n_images, ...)
+        The images to search, of one shape.
+    n_pivots : int
+        How many of the images serve as landmarks. More give tighter bounds, but every query is
+        compared with them all.
+    data_range, convention, workers
+        As in `ssimfast.ssim_distance`.
+    channel_axis : int, optional
+        The colour axis of one image.
+    progress : callable, optional
+        Called as ``progress(done, total)`` after each pivot.
+
+    Examples
+    --------
+    >>> images = np.random.default_rng(0).integers(0, 256, (50, 16, 16), dtype=np.uint8)
+    >>> NeighborIndex(images).query(images[7] // 2 * 2).indices.tolist()
+    [7]
+    """
+
+    def __init__(
+        self,
+        images: ArrayLike,
+        *,
+        n_pivots: int = 8,
+        data_range: float | None = None,
+        channel_axis: int | None = None,
+        convention: str | Convention = "wang2004",
+        workers: int | None = None,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> None:
+        self._images = _finite(as_signals(images, "images"), "images").copy()
+        if channel_axis is None and isinstance(images, list | tuple):
+            channel_axis = implied_channel_axis(images[0])
+        if channel_axis is not None:
+            channel_axis = 1 + _checks.axis(channel_axis, "channel_axis", self._images.ndim - 1)
+        self._options: dict[str, Any] = {
+            "data_range": data_range,
+            "channel_axis": channel_axis,
+            "batch_axis": 0,
+            "convention": convention,
+            "dtype": "float64",
+            "workers": workers,
+        }
+        self._batch = max(1, _BLOCK // self._images[0].size)
+        n_pivots = min(_checks.integer(n_pivots, "n_pivots"), len(self))
+        n_parts = self._profiles(self._images[0], self._images[:1]).size
+        self._table = np.empty((n_pivots, len(self), n_parts), np.float32)
+        pivots = []
+        # Each pivot is the image farthest from those before it.
+        nearest = np.full(len(self), np.inf)
+        for done, row in enumerate(self._table, 1):
+            pivots.append(self._images[nearest.argmax()])
+            row[:] = self._profiles(pivots[-1], self._images)
+            nearest = np.minimum(nearest, squares(row))
+            if progress is not None:
+                progress(done, n_pivots)
+        self._pivots = np.array(pivots)
+
+    def __len__(self) -> int:
+        return len(self._images)
+
+    def _profiles(self, image: NDArray[Any], others: NDArray[Any]) -> NDArray[np.float32]:
+        """The distance to each of `others`, as one part for d1 and one for d2 in each cell."""
+        profiles = []
+        for start in range(0, len(others), self._batch):
+            batch = others[start : start + self._batch]
+            maps = ssim_maps(
+                np.broadcast_to(image, batch.shape), batch, ("d1", "d2"), **self._options
+            )
+            profiles.append(np.hstack([_cells(maps.d1), _cells(maps.d2)]))
+        return np.vstack(profiles)
+
+    def _bounds(self, image: NDArray[Any]) -> Floats:
+        """A lower bound on the distance to each indexed image."""
+        profiles = self._profiles(image, self._pivots)[:, None]
+        bounds, step = np.empty(len(self)), max(1, _BLOCK // profiles.size)
+        for start in range(0, len(self), step):
+            gaps = self._table[:, start : start + step] - profiles
+            bounds[start : start + step] = squares(np.abs(gaps, out=gaps).max(axis=0))
+        return np.sqrt(bounds) - _SLACK
+
+    def _search(self, image: ArrayLike, k: int, radius: float) -> Neighbors:
+        query = _finite(as_array(image, "image"), "image")
+        if query.shape != self._images.shape[1:]:
+            raise ValueError(
+                f"image must have the shape of one indexed image, {self._images.shape[1:]}, "
+                f"not {query.shape}"
+            )
+        bounds = self._bounds(query)
+        order = np.argsort(bounds)
+        indices, distances, done = order[:0], bounds[:0], 0
+        while True:
+            # Batches start small, since each result can shrink the radius and so prune the next.
+            chosen = order[done : done + min(1 + done // 2, self._batch)]
+            chosen = chosen[bounds[chosen] <= radius]
+            if not chosen.size:
+                return Neighbors(indices, distances, len(self._pivots) + done)
+            done += chosen.size
+            batch = self._images[chosen]
+            found = ssim_distance(np.broadcast_to(query, batch.shape), batch, **self._options)
+            if (near := found <= radius).any():
+                indices, distances = (
+                    np.append(indices, chosen[near]),
+                    np.append(distances, found[near]),
+                )
+                ranks = np.lexsort((indices, distances))[:k]
+                indices, distances = indices[ranks], distances[ranks]
+                if len(ranks) == k:
+                    radius = distances[-1]
+
+    def query(self, image: ArrayLike, k: int = 1) -> Neighbors:
+        """The `k` indexed images nearest to `image`.
+
+        Examples
+        --------
+        >>> index = NeighborIndex([np.full((11, 11), v, np.uint8) for v in (10, 50, 200)])
+        >>> index.query(np.full((11, 11), 120, np.uint8), k=2).indices.tolist()
+        [2, 1]
+        """
+        if (k := _checks.integer(k, "k")) > len(self):
+            raise ValueError(f"k={k} exceeds the number of indexed images, {len(self)}")
+        return self._search(image, k, math.inf)
+
+    def within(self, image: ArrayLike, radius: float) -> Neighbors:
+        """Every indexed image no farther than `radius` from `image`.
+
+        Examples
+        --------
+        >>> index = NeighborIndex([np.full((11, 11), v, np.uint8) for v in (10, 50, 200)])
+        >>> index.within(np.full((11, 11), 60, np.uint8), 0.2).indices.tolist()
+        [1]
+        """
+        return self._search(image, len(self), _checks.non_negative(radius, "radius"))
