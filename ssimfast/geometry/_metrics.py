@@ -15,13 +15,16 @@ from ssimfast.geometry._vectors import Floats, norm, quotient, squares
 
 
 def check_norm(p: Any, weights: Any) -> tuple[float, tuple[float, float]]:
-    """The exponent and weights of a norm of (d1, d2), limited to those that give a metric."""
+    """The exponent and weights of a norm of (d1, d2)."""
     p = _checks.number(p, "p")
     if not p >= 1:
         raise ValueError(f"p must be at least 1, or the result is not a metric; got {p}")
     if np.shape(weights) != (2,):
         raise ValueError(f"weights must be two numbers, for d1 and d2, not {weights!r}")
-    return p, (_checks.positive(weights[0], "weights"), _checks.positive(weights[1], "weights"))
+    first, second = (_checks.non_negative(weight, "weights") for weight in weights)
+    if not (first or second):
+        raise ValueError("weights are both zero: make at least one positive")
+    return p, (first, second)
 
 
 def p_norm(terms: Sequence[Any], p: float) -> Floats:
@@ -38,7 +41,7 @@ def p_norm(terms: Sequence[Any], p: float) -> Floats:
 
 def weighted_norm(d1: Any, d2: Any, p: float, weights: tuple[float, float]) -> Floats:
     """Equation (2.60)."""
-    return p_norm([d1 * weights[0] ** (1 / p), d2 * weights[1] ** (1 / p)], p)
+    return p_norm([d * w ** (1 / p) for d, w in zip((d1, d2), weights, strict=True) if w], p)
 
 
 @dataclass(frozen=True)
@@ -86,9 +89,9 @@ class DistanceVector:
         Parameters
         ----------
         p : float
-            At least 1. Infinity gives the larger part, whatever the weights.
+            At least 1. Infinity gives the larger part, among those with a weight.
         weights : (float, float)
-            Positive weights of d1 and d2.
+            The weights of d1 and d2. One may be zero, to measure the other part alone.
 
         Examples
         --------

@@ -120,7 +120,7 @@ class NeighborIndex:
         for done, row in enumerate(self._table, 1):
             pivots.append(self._images[nearest.argmax()])
             row[:] = self._profiles(pivots[-1], self._images)
-            nearest = np.minimum(nearest, squares(row))
+            nearest = np.minimum(nearest, squares(row.astype(np.float64)))
             if progress is not None:
                 progress(done, n_pivots)
         self._pivots = np.array(pivots)

@@ -67,11 +67,15 @@ def climbed(starts, *problem, **options):
 
 
 def test_highest_peak_on_a_shoulder_between_grid_lines():
-    rng = np.random.default_rng(1718)
-    count, size, width = rng.integers(2, 7), rng.choice([2, 3, 8]), rng.choice([0.7, 1.2, 3, 6])
-    means, contrasts = 10 ** rng.uniform(-width, 0, (2, count, 1))
-    means *= rng.choice([1, 1], (count, 1))
-    rows = means + contrasts * rng.normal(size=(count, size)) * rng.choice([0.1, 1])
+    rows = 1e-4 * np.array(
+        [
+            [25.9, 34.7, 32.3],
+            [14.9, 14.1, 26.0],
+            [287.9, 288.3, 291.9],
+            [263.5, 189.7, -22.7],
+            [-441.5, 1197.0, -422.5],
+        ]
+    )
     found = score(ssim_mean(rows, data_range=1, k1=0), rows, k1=0)[0]
     assert found == pytest.approx(climbed(rows, rows, k1=0), abs=1e-10)
 

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from ssimfast import Convention, box, ssim_distance
 from ssimfast.geometry import DistanceVector, distance_vector, metric_status, normalized_distance
 
 
@@ -25,6 +26,15 @@ def test_one_window_matches_scikit_image(rng):
     x, y = rng.integers(0, 256, (2, 7, 7), dtype=np.uint8)
     d = distance_vector(x, y // 2)
     assert (1 - d.d1**2) * (1 - d.d2**2) == pytest.approx(metrics.structural_similarity(x, y // 2))
+
+
+@pytest.mark.parametrize("p", [1, 2, 5, math.inf])
+@pytest.mark.parametrize("weights", [(1, 1), (3, 0.5), (1, 0), (0, 2)])
+def test_one_window_matches_ssim_distance(rng, p, weights):
+    x, y = rng.integers(0, 256, (2, 6, 6), dtype=np.uint8)
+    whole = Convention(window=box(6), sample_covariance=True)
+    expected = ssim_distance(x, y // 2, p=p, weights=weights, convention=whole)
+    assert distance_vector(x, y // 2).norm(p=p, weights=weights) == pytest.approx(expected)
 
 
 def test_channels_pool_by_root_mean_square(rng):
@@ -118,7 +128,7 @@ def test_bad_options():
     for call, message in [
         (lambda: d.norm(p=0.5), "at least 1"),
         (lambda: d.norm(p=math.nan), "at least 1"),
-        (lambda: d.norm(weights=(1, 0)), "positive"),
+        (lambda: d.norm(weights=(0, 0)), "both zero"),
         (lambda: d.norm(weights=1), "two numbers"),
         (lambda: metric_status(0, 1), "p must be positive"),
         (lambda: normalized_distance([1], [2], q=-1), "q must"),
