@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_constants
 from ssimfast.sparse._rows import (
     Floats,
     Progress,
@@ -22,6 +21,7 @@ from ssimfast.sparse._rows import (
     known_range,
     ratio,
     split_mean,
+    ssim_constants,
     ssim_gain,
     ticker,
 )
@@ -200,7 +200,7 @@ def self_similarity(
     bins = _checks.integer(bins, "bins")
     if not ssim:
         data_range = known_range(data_range, array) or float(array.max()) - float(array.min()) or 1
-    c1, c2 = resolve_constants(data_range, k1, k2, array)
+    c1, c2 = ssim_constants(data_range, k1, k2, array)
     if min(array.shape) < shrink * block or max(array.shape) < 2 * block:
         raise ValueError(
             f"an image of shape {array.shape} is too small for the {model} model with "

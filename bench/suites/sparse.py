@@ -47,26 +47,28 @@ def pursuit(report: Report) -> None:
 
 def denoising(report: Report) -> None:
     costs = {}
-    for shape in ((750, 1000), (3000, 4000)):
-        noisy = photograph(*shape, sigma=25)[1]
+    for shape in ((600, 800), (3000, 4000)):
+        noisy = photograph(*shape, color=True, sigma=25)[1]
         start = time.perf_counter()
-        megabytes = peak_memory(lambda image=noisy: sparse.denoise(image, 25, rng=0))
+        megabytes = peak_memory(
+            lambda image=noisy: sparse.denoise(image, 25, channel_axis=-1, rng=0)
+        )
         seconds = time.perf_counter() - start
         costs[shape] = seconds / noisy.size
-        report.add(f"denoise {shape[1]}x{shape[0]} grey", seconds=seconds, megabytes=megabytes)
+        report.add(f"denoise {shape[1]}x{shape[0]} colour", seconds=seconds, megabytes=megabytes)
     # Training is a fixed cost, so a linear method's time per pixel can only fall.
-    growth = costs[3000, 4000] / costs[750, 1000]
-    report.target("denoise: time per pixel, 12 against 0.75 megapixels", growth, at_most=1)
-    report.target("denoise 12 megapixels, grey: MB", megabytes, at_most=1000)
+    growth = costs[3000, 4000] / costs[600, 800]
+    report.target("denoise: time per pixel, 12 against 0.48 megapixels", growth, at_most=1)
+    report.target("denoise 12 megapixels, colour: MB", megabytes, at_most=1000)
 
 
 def similarity(report: Report) -> None:
-    image = photograph(1024, 1024)[0]
+    image = photograph(768, 768)[0]
     start = time.perf_counter()
     megabytes = peak_memory(lambda: self_similarity(image))
     all_pairs = (image.size / 64) ** 2 * 8 / 1e6
     report.target(
-        "self_similarity 1024x1024: share of all pairs' memory",
+        "self_similarity 768x768: share of all pairs' memory",
         megabytes / all_pairs,
         at_most=0.05,
         megabytes=megabytes,

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_constants
 from ssimfast.sparse._patches import Picture
 from ssimfast.sparse._rows import (
     OBJECTIVES,
@@ -18,6 +17,7 @@ from ssimfast.sparse._rows import (
     dot,
     row_ssim,
     split_mean,
+    ssim_constants,
     ssim_gain,
 )
 
@@ -157,7 +157,7 @@ def block_dct(
     """
     picture = Picture(image, channel_axis, "image")
     budget, block = _checks.integer(budget, "budget", least=0), _checks.integer(block, "block")
-    c1, c2 = resolve_constants(data_range, k1, k2, picture.array)
+    c1, c2 = ssim_constants(data_range, k1, k2, picture.array)
     constant = c2 if _checks.one_of(objective, "objective", OBJECTIVES) == "ssim" else None
     size = picture.planes.shape[1:]
     spans = (

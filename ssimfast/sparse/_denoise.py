@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_constants, resolve_range
+from ssimfast._inputs import resolve_range
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import cosines, learn
 from ssimfast.sparse._global import GlobalStep
@@ -30,6 +30,7 @@ from ssimfast.sparse._rows import (
     as_rows,
     dot,
     split_mean,
+    ssim_constants,
     ssim_gain,
     ticker,
 )
@@ -141,7 +142,7 @@ def denoise(
     picture = Picture(noisy, channel_axis, "noisy")
     sigma = _checks.non_negative(sigma, "sigma")
     span = resolve_range(data_range, picture.array)
-    _, c2 = resolve_constants(span, k1, k2)
+    _, c2 = ssim_constants(span, k1, k2)
     scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
     if fidelity is None:

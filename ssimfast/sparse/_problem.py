@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_constants
 from ssimfast.sparse._rows import (
     OBJECTIVES,
     Floats,
@@ -21,6 +20,7 @@ from ssimfast.sparse._rows import (
     ratio,
     row_ssim,
     split_mean,
+    ssim_constants,
     ssim_gain,
 )
 
@@ -103,7 +103,7 @@ class Problem:
         self.center = bool(center) or needs_ssim
         span = known_range(constants[0], self.signals)
         known = needs_ssim or span is not None or constants[1:] == (0, 0)
-        resolved = resolve_constants(span if known else 1.0, *constants[1:], self.signals)
+        resolved = ssim_constants(span if known else 1.0, *constants[1:], self.signals)
         self.constants = resolved if known else None
         self.c = self.constants[1] * (self.n_features - 1) if self.constants else 0.0
         self.atoms, self.factors, self.atom_means = unit_atoms(atoms, self.center)

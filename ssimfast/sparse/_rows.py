@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssimfast._inputs import as_array, resolve_range
+from ssimfast._inputs import as_array, resolve_constants, resolve_range
 
 Floats = NDArray[np.float64]
 Progress = Callable[[int, int], object] | None
@@ -54,6 +54,15 @@ def known_range(data_range: Any, array: NDArray[Any]) -> float | None:
         if data_range is None:
             return None
         raise
+
+
+def ssim_constants(data_range: Any, k1: Any, k2: Any, *arrays: NDArray[Any]) -> tuple[float, float]:
+    """C1 and C2, from a range of workable size."""
+    if data_range is not None and not 1 / LARGEST <= resolve_range(data_range) <= LARGEST:
+        raise ValueError(
+            f"data_range={data_range} is outside {1 / LARGEST:g} to {LARGEST:g}: rescale the data"
+        )
+    return resolve_constants(data_range, k1, k2, *arrays)
 
 
 def check_progress(progress: Any) -> Callable[[int, int], object]:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, ndimage
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_constants, resolve_range
+from ssimfast._inputs import resolve_range
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import draw_atoms, learn
 from ssimfast.sparse._global import GlobalStep
@@ -30,6 +30,7 @@ from ssimfast.sparse._rows import (
     as_rows,
     dot,
     split_mean,
+    ssim_constants,
     ssim_gain,
     ticker,
 )
@@ -245,7 +246,7 @@ def super_resolve(
     low, high = as_rows(low, "low"), as_rows(high, "high")
     patch, scale = _patch_and_scale(low, high)
     span = resolve_range(data_range, picture.array)
-    c = resolve_constants(span, k1, k2)[1] * (patch**2 - 1)
+    c = ssim_constants(span, k1, k2)[1] * (patch**2 - 1)
     scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
     fidelity, blur = _checks.non_negative(fidelity, "fidelity"), _checks.one_of(blur, "blur", BLURS)
     step = GlobalStep(scaled, fidelity, span, k1, k2, workers, GLOBAL_ITERATIONS, scale, blur)

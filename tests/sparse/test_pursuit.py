@@ -203,6 +203,7 @@ def test_the_baseline_instruction_set_agrees(rng, tmp_path):
         ({"signals": [1, 2, 1e200, 4]}, ValueError, "rescale"),
         ({"dictionary": np.full((3, 4), -np.inf)}, ValueError, "infinity"),
         ({"dictionary": np.ones((0, 4))}, ValueError, "empty"),
+        ({"data_range": 1e100}, ValueError, "rescale"),
         ({"progress": 3}, TypeError, "progress"),
     ],
 )

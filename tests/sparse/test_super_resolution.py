@@ -44,19 +44,20 @@ def test_an_unseen_image_beats_bicubic_and_each_part_helps(objective, pair, phot
     assert_allclose(score(0 * pair.high, fidelity=0), baseline, atol=1e-5)
 
 
-def test_the_right_blur_does_best_on_a_binned_image(pair, photographs, quality):
-    clean = photographs.camera()[60:200, 140:280]
+def test_the_right_blur_does_best_on_a_binned_image(photographs, quality):
+    clean, training = photographs.camera()[60:200, 140:280], [photographs.astronaut()[..., 1]]
     small = clean.reshape(70, 2, 70, 2).mean(axis=(1, 3))
     assert_allclose(Resize(clean.shape, small.shape, "box")(clean), small)
-    boxed = sparse.train_super_resolution(
-        [photographs.astronaut()[..., 1]], blur="box", n_atoms=64, n_iter=3, rng=0
-    )
-    right = sparse.super_resolve(small, boxed.low, boxed.high, blur="box", data_range=255)
-    for wrong in (
-        sparse.super_resolve(small, pair.low, pair.high, data_range=255),
-        bicubic(small, clean.shape),
-    ):
-        assert quality(clean, right)[0] > quality(clean, wrong)[0] + 0.3
+
+    def enlarge(blur):
+        pair = sparse.train_super_resolution(training, blur=blur, n_atoms=64, n_iter=3, rng=0)
+        return sparse.super_resolve(small, pair.low, pair.high, blur=blur, data_range=255)
+
+    right, wrong = enlarge("box"), enlarge("bicubic")
+    assert quality(clean, right)[0] > quality(clean, bicubic(small, clean.shape))[0] + 0.5
+    assert quality(clean, right)[0] > quality(clean, wrong)[0]
+    misses = [(x.reshape(70, 2, 70, 2).mean(axis=(1, 3)) - small).std() for x in (right, wrong)]
+    assert misses[0] < misses[1] / 3
 
 
 def test_scale_three(photographs, quality):
