@@ -30,7 +30,7 @@ def main() -> None:
     if unknown := set(options.suites) - set(names):
         parser.error(f"unknown suite {unknown.pop()!r}: choose from {', '.join(names)}")
 
-    machine = {"processor": processor(), "cores": os.cpu_count(), "version": ssimfast.__version__}
+    machine = {"processor": processor(), "cores": os.cpu_count(), **ssimfast.show_config("dicts")}
     print(machine)
     report = Report()
     for report.suite in options.suites or names:

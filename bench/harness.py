@@ -4,11 +4,14 @@ import contextlib
 import ctypes
 import gc
 import importlib
+import multiprocessing
+import os
 import re
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -132,3 +135,37 @@ class Report:
         else:
             raise TypeError("a target needs at_least or at_most")
         self.add(name, value=float(value), target=goal, met=bool(met), **figures)
+
+
+def on_cores(count: int, measure: Callable[[Report, int], None], report: Report) -> None:
+    """Run ``measure(report, count)`` in a new process that may use `count` cores only.
+
+    Some peers size their thread pool once, or offer no setting at all; this holds them too.
+    """
+    if count > (os.cpu_count() or 1):
+        report.add(f"{count} threads", absent=True)
+        return
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        report.rows += pool.submit(_measure_here, count, measure, report.suite).result()
+
+
+def _measure_here(
+    count: int, measure: Callable[[Report, int], None], suite: str
+) -> list[dict[str, Any]]:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:count])
+    os.environ["OMP_NUM_THREADS"] = str(count)
+    for module in ("torch", "cv2"):
+        with contextlib.suppress(ImportError):
+            importlib.import_module(module)
+    report = Report(suite)
+    with threads(count):
+        measure(report, count)
+    return report.rows
+
+
+def speedup(report: Report, name: str, ours: Call, peer: Call, at_least: float) -> None:
+    """Race two calls, and record the peer's time over ours beside its target."""
+    times = race({"ours": ours, "peer": peer})
+    figures = {"ms": 1e3 * times["ours"], "peer_ms": 1e3 * times["peer"]}
+    report.target(name, times["peer"] / times["ours"], at_least=at_least, **figures)

@@ -35,7 +35,7 @@ S2_DEFICIT = Objective("polynomial", (0, 1, 0), uses_exponents=True)
 
 _STABLE_FIELDS = {"contrast", "structure", "mean_x", "mean_y", "var_x", "var_y", "cov"}
 # A tile's width in pixels. The ring of rows that an 11-tap window needs then stays in cache.
-_WIDTHS = {"fast32": 256, "fast64": 128, "stable": 64, "packed": 512}
+_WIDTHS = {"fast32": 512, "fast64": 256, "stable": 128, "packed": 2048}
 # Rough seconds per pixel and tap, to decide on threads and on checks for Ctrl-C.
 _TAP_SECONDS = {"fast32": 6e-11, "fast64": 1.2e-10, "stable": 5e-10}
 
@@ -163,7 +163,7 @@ def shrink_job(
         engine="shrink",
         shape=shape,
         dtypes=dtypes,
-        tile=_tile(blocks.counts, 512 // blocks.size, 1, 128 // lines),
+        tile=_tile(blocks.counts, 2048 // blocks.size, 1, 64 // lines),
         seconds=5e-10 * math.prod(shape),
         windows=blocks.counts,
         extent=blocks.counts,
@@ -229,11 +229,15 @@ def _float32_taps(window: Window) -> NDArray[np.float32]:
 
 
 def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: bool) -> Shape:
-    width, height, ndim = _WIDTHS[engine], 128 if gradient else 288, len(extent)
-    if ndim == 1:
+    width, height, ndim = _WIDTHS[engine], 192, len(extent)
+    if engine == "packed":
+        height = 64
+    elif ndim == 1:
         width = 4096
     elif ndim > 2:
-        width //= 4 if ndim > 3 else 2
+        width //= 8 if ndim > 3 else 4
+    elif gradient:
+        width, height = width // 2, 128
     # Large windows get larger tiles, or most of the work would be on their overlap.
     width = max(width, min(6 * size, 2**17 // size))
     height = max(height, min(6 * size, 2**20 // size))

@@ -120,11 +120,12 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
                 s = V(mul)(s, share), ss = V(mul)(ss, share);
                 d = V(mul)(d, share), dd = V(mul)(dd, share);
             }
-            const vec var_s = V(max)(V(fnma)(s, s, ss), zero), var_d = V(max)(V(fnma)(d, d, dd), zero);
+            /* Within the limits, rounding is far smaller than C2 and cannot turn a sign but var_d's. */
+            const vec var_d = mode == SF_ROWS ? V(max)(V(fnma)(d, d, dd), zero) : V(fnma)(d, d, dd);
             const vec mean_s = V(add)(s, pivot_s), mean_d = V(add)(d, pivot_d);
             const vec top1 = V(mul)(mean_d, mean_d);
             const vec under1 = V(fma)(mean_s, mean_s, V(add)(top1, c1));
-            const vec under2 = V(add)(V(add)(var_s, c2), var_d);
+            const vec under2 = V(add)(V(fnma)(s, s, ss), V(add)(var_d, c2));
             const vec both = V(div)(keep, V(mul)(under1, under2));
             const vec over1 = V(mul)(both, under2), over2 = V(mul)(both, under1);
             const vec half1 = V(mul)(top1, over1), half2 = V(mul)(var_d, over2);
@@ -197,7 +198,7 @@ static int R(set_limits)(R(fast) *self, sf_tile *tile) {
     /* Rounding errors of about eps * square / 2 C2 must suit one window, and average out in a
      * score. In flat parts those of d² do not average out, so their sum has its own limit. */
     const double ratio = sizeof(real) == 4 ? SF_MIN(2500, 60 * sqrt(windows)) : 2e4;
-    self->most_square = ratio * SF_MIN(2 * job->c2, 20 * job->c1);
+    self->most_square = 2 * ratio * SF_MIN(job->c2, (sizeof(real) == 4 ? 10 : 100) * job->c1);
     self->drift_left = (sizeof(real) == 4 ? 8 : 1000) * windows;
     if (sizeof(real) == 4 && !(fabs(tile->pivot * job->scale) < 1e6)) return 0;
     tile->pivot = (real)tile->pivot;

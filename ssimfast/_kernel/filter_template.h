@@ -43,11 +43,11 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
 }
 
 SF_INLINE void R(filter_run)(const real *in, const ptrdiff_t *offsets, const real *taps,
-                             ptrdiff_t size, int unroll, ptrdiff_t vectors, int squares,
-                             real *out, ptrdiff_t pitch) {
+                             ptrdiff_t size, ptrdiff_t vectors, int squares, real *out,
+                             ptrdiff_t pitch) {
     ptrdiff_t i = 0;
-    for (; i + unroll <= vectors; i += unroll)
-        R(filter_vectors)(in + i * LANES, offsets, taps, size, unroll, squares, out + i * pitch, pitch);
+    for (; i + 4 <= vectors; i += 4)
+        R(filter_vectors)(in + i * LANES, offsets, taps, size, 4, squares, out + i * pitch, pitch);
     for (; i < vectors; i++)
         R(filter_vectors)(in + i * LANES, offsets, taps, size, 1, squares, out + i * pitch, pitch);
 }
@@ -55,10 +55,10 @@ SF_INLINE void R(filter_run)(const real *in, const ptrdiff_t *offsets, const rea
 SF_INLINE void R(filter_sized)(const real *__restrict in, const ptrdiff_t *offsets,
                                const real *__restrict taps, ptrdiff_t size, ptrdiff_t vectors,
                                int squares, real *__restrict out, ptrdiff_t pitch) {
-    if (offsets) R(filter_run)(in, offsets, taps, size, 4, vectors, squares, out, pitch);
-    else if (size == 11) R(filter_run)(in, NULL, taps, 11, HU, vectors, squares, out, pitch);
-    else if (size == 7) R(filter_run)(in, NULL, taps, 7, HU, vectors, squares, out, pitch);
-    else R(filter_run)(in, NULL, taps, size, 4, vectors, squares, out, pitch);
+    if (offsets) R(filter_run)(in, offsets, taps, size, vectors, squares, out, pitch);
+    else if (size == 11) R(filter_run)(in, NULL, taps, 11, vectors, squares, out, pitch);
+    else if (size == 7) R(filter_run)(in, NULL, taps, 7, vectors, squares, out, pitch);
+    else R(filter_run)(in, NULL, taps, size, vectors, squares, out, pitch);
 }
 
 static void R(filter)(const real *in, const ptrdiff_t *offsets, const real *taps, ptrdiff_t size,
@@ -72,15 +72,20 @@ SF_INLINE void R(filter_block)(const char *__restrict ring, const ptrdiff_t *__r
                                const real *__restrict taps, int size, ptrdiff_t length,
                                real *__restrict out) {
     for (ptrdiff_t i = 0; i < length; i += LANES) {
-        vec in[11 + SF_BLOCK - 1];
+        vec in[11 + SF_BLOCK - 1], sum[SF_BLOCK];
         SF_UNROLL for (int k = 0; k < size + SF_BLOCK - 1; k++)
             in[k] = V(load)((const real *)(ring + offsets[k]) + i);
-        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
-            vec sum = V(mul)(V(load)(taps + size / 2 * LANES), in[j + size / 2]);
-            SF_UNROLL for (int k = 0; k < size / 2; k++)
-                sum = V(fma)(V(load)(taps + k * LANES), V(add)(in[j + k], in[j + size - 1 - k]), sum);
-            V(store)(out + j * length + i, sum);
+        /* Taps outermost: four short chains advance together, and few rows are live at once. */
+        SF_UNROLL for (int k = 0; k < size / 2; k++) {
+            const vec tap = V(load)(taps + k * LANES);
+            SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
+                const vec pair = V(add)(in[j + k], in[j + size - 1 - k]);
+                sum[j] = k ? V(fma)(tap, pair, sum[j]) : V(mul)(tap, pair);
+            }
         }
+        const vec middle = V(load)(taps + size / 2 * LANES);
+        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
+            V(store)(out + j * length + i, V(fma)(middle, in[j + size / 2], sum[j]));
     }
 }
 
@@ -123,10 +128,19 @@ static void R(plan_lines)(R(lines) *self, sf_tile *tile, int n, ptrdiff_t width)
     }
 }
 
+SF_INLINE void R(deal_line)(const real *__restrict line, ptrdiff_t span, ptrdiff_t stride,
+                            ptrdiff_t runs, ptrdiff_t run, real *__restrict out) {
+    const ptrdiff_t rounds = span / stride;
+    for (ptrdiff_t i = 0; i < rounds; i++)
+        for (ptrdiff_t r = 0; r < runs; r++) out[r * run + i] = line[i * stride + r];
+    for (ptrdiff_t r = 0; r < span % stride; r++) out[r * run + rounds] = line[rounds * stride + r];
+}
+
 static void R(deal_lines)(const R(lines) *self, const sf_job *job, int n) {
     const ptrdiff_t stride = job->stride, runs = SF_MIN(stride, job->size);
-    for (int i = 0; i < n; i++)
-        for (ptrdiff_t r = 0; r < runs; r++)
-            gather((char *)(self->dealt[i] + r * self->run), (const char *)(self->lines[i] + r),
-                   SF_CEIL(self->span - r, stride), stride * (ptrdiff_t)sizeof(real), sizeof(real));
+    for (int i = 0; i < n; i++) {
+        if (stride == 2 && runs == 2) R(deal_line)(self->lines[i], self->span, 2, 2, self->run, self->dealt[i]);
+        else if (stride == 4 && runs == 4) R(deal_line)(self->lines[i], self->span, 4, 4, self->run, self->dealt[i]);
+        else R(deal_line)(self->lines[i], self->span, stride, runs, self->run, self->dealt[i]);
+    }
 }

@@ -72,6 +72,32 @@ SF_INLINE void sum_windows(const sf_packed *self, int plane, ptrdiff_t size, ptr
     }
 }
 
+/* The same for a small window, which is quicker added up than scanned. */
+SF_INLINE void sum_small_windows(const sf_packed *self, int plane, int size, int stride,
+                                 ptrdiff_t lanes) {
+    const ptrdiff_t pitch = self->pitch;
+    const uint32_t *__restrict columns = self->columns + 4 * plane * pitch;
+    uint32_t *__restrict out = self->sums + 4 * plane * pitch;
+#define SF_COLUMN(k) int_load(columns + (k) % 4 * pitch + (k) / 4 + i)
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+        int_vec sum = SF_COLUMN(0);
+        SF_UNROLL for (int k = 1; k < size; k++) sum = int_add(sum, SF_COLUMN(k));
+        SF_UNROLL for (int p = 0; p <= 4 - stride; p++) {
+            if (p) sum = int_add(sum, int_sub(SF_COLUMN(p - 1 + size), SF_COLUMN(p - 1)));
+            int_store(out + p * pitch + i, plane == 1 ? int_half(sum) : sum);
+        }
+    }
+#undef SF_COLUMN
+}
+
+static void sum_planes(const sf_packed *self, ptrdiff_t size, ptrdiff_t stride, ptrdiff_t lanes) {
+    SF_UNROLL for (int plane = 0; plane < 4; plane++) {
+        if (size == 7) sum_small_windows(self, plane, 7, 1, lanes);
+        else if (size == 8 && stride == 4) sum_small_windows(self, plane, 8, 4, lanes);
+        else sum_windows(self, plane, size, lanes);
+    }
+}
+
 /* Finish `n` windows of one phase. Everything before the constants is exact in float64.
  * With `pooled`, add (1 - SSIM) / 2 to `sum`; otherwise store e1 and e2. */
 SF_INLINE vec finish_phase(const uint32_t *sums, ptrdiff_t apart, const R(outlet) *outlet,
@@ -135,7 +161,7 @@ static int packed_engine(sf_tile *tile) {
             }
             slide_columns(&self, rows);
         }
-        SF_UNROLL for (int plane = 0; plane < 4; plane++) sum_windows(&self, plane, size, window_lanes);
+        sum_planes(&self, size, stride, window_lanes);
         vec sum = V(set)(0);
         for (ptrdiff_t phase = 0; phase < SF_MIN(phases, width); phase++) {
             const uint32_t *sums = self.sums + phase * stride * self.pitch;

@@ -10,6 +10,48 @@ SF_INLINE void add_runs(const double *__restrict in, ptrdiff_t size, ptrdiff_t n
     }
 }
 
+#define SF_HALVE(source, sum, result) \
+    for (ptrdiff_t i = 0; i < n; i++) { \
+        source a, b, c, d; \
+        memcpy(&a, upper + 2 * i * sizeof a, sizeof a), memcpy(&b, upper + (2 * i + 1) * sizeof a, sizeof a); \
+        memcpy(&c, lower + 2 * i * sizeof a, sizeof a), memcpy(&d, lower + (2 * i + 1) * sizeof a, sizeof a); \
+        ((result *)out)[i] = (result)(((sum)a + c) + ((sum)b + d)) / 4; \
+    }
+
+/* The step between the scales of MS-SSIM, for its usual types: means of 2 x 2, in one pass. */
+static void halve(const char *__restrict upper, const char *__restrict lower, int type, int narrow,
+                  ptrdiff_t n, void *__restrict out) {
+    if (type == SF_U8 && narrow) SF_HALVE(uint8_t, int, float)
+    else if (type == SF_U8) SF_HALVE(uint8_t, int, double)
+    else if (type == SF_F32 && narrow) SF_HALVE(float, float, float)
+    else if (type == SF_F32) SF_HALVE(float, double, double)
+    else SF_HALVE(double, double, double)
+}
+
+static int can_halve(const sf_tile *tile) {
+    const sf_job *job = tile->job;
+    const int type = job->x.type;
+    return job->size == 2 && job->ndim == 2 && !tile->masked && !job->luma && type == job->y.type &&
+           (type == SF_U8 || type == SF_F32 || (type == SF_F64 && !job->maps_are_float32));
+}
+
+static void halve_tile(const sf_reader *reader) {
+    const sf_tile *tile = reader->tile;
+    const sf_job *job = tile->job;
+    for (ptrdiff_t row = 0; row < tile->windows.count[0]; row++)
+        for (int j = 0; j < 2; j++) {
+            const char *lines[2];
+            ptrdiff_t at[SF_AXES];
+            sf_locate_pixel(tile, row, 0, at);
+            for (int k = 0; k < 2; k++, at[0]++)
+                lines[k] = fetch(job, j ? &job->y : &job->x, j ? tile->y : tile->x, at, reader->n, 0,
+                                 reader->raw[k]);
+            const ptrdiff_t place = sf_map_index(tile, &tile->windows, row) * (job->maps_are_float32 ? 4 : 8);
+            halve(lines[0], lines[1], job->x.type, job->maps_are_float32, reader->n / 2,
+                  (char *)job->maps[SF_MEAN_X + j] + place);
+        }
+}
+
 /* The means of x and y over blocks (size = stride), and how many pixels count in each. */
 static int shrink_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
@@ -25,6 +67,10 @@ static int shrink_engine(sf_tile *tile) {
         sums[j] = SF_TAKE(tile, width, double);
     }
     if (!tile->memory) return 1;
+    if (can_halve(tile)) {
+        halve_tile(&reader);
+        return 1;
+    }
 
     sf_box block;
     for (int axis = 0; axis < job->ndim; axis++) block.count[axis] = size;

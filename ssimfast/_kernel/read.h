@@ -103,7 +103,7 @@ SF_INLINE const char *fetch(const sf_job *job, const sf_array *array, const char
     const int last = job->ndim - 1;
     const ptrdiff_t first = at[last], step = array->step[last];
     const char *line = line_of(job, array, plane, at);
-    if (line && last && step > 0 && n * step <= 2048) {
+    if (line && last && step > 0 && n * step <= 4096) {
         /* Narrow strips are too short for the hardware to see where the next line lies. */
         const uintptr_t ahead = (uintptr_t)line + (uintptr_t)(first * step + 4 * array->step[last - 1]);
         for (ptrdiff_t i = 0; i < n * step + 63; i += 64) sf_prefetch(ahead + (uintptr_t)i);

@@ -3,9 +3,6 @@
 
 #include "read.h"
 
-#ifndef HU
-#define HU 2
-#endif
 /* What a fast engine makes of its windows: one sum, rows for `deliver`, or partial derivatives. */
 enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 

@@ -1,0 +1,95 @@
+"""The kernel against itself and the machine: threads, colour, masks, size and arithmetic peak."""
+
+import ctypes
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import ssimfast
+from bench.harness import Call, Report, peak_memory, photograph, race
+
+SIMD_FLAGS = {
+    "baseline": ["-DSF_BITS=128"],
+    "avx2": ["-DSF_BITS=256", "-mavx2", "-mfma"],
+    "avx512": ["-DSF_BITS=512", "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"],
+}
+
+
+def ratio(report: Report, name: str, top: Call, under: Call, **goal: float) -> None:
+    times = race({"top": top, "under": under}, rounds=10)
+    figures = {"top_ms": 1e3 * times["top"], "under_ms": 1e3 * times["under"]}
+    report.target(name, times["top"] / times["under"], **goal, **figures)
+
+
+def against_the_peak(report: Report, score: partial[float], pixels: int) -> None:
+    """Each Gaussian path beside a loop of nothing but 88 multiply-adds a pixel."""
+    if not shutil.which("cc"):
+        report.add("multiply-add peak (needs cc)", absent=True)
+        return
+    here = Path(__file__).parent
+    flags = SIMD_FLAGS[ssimfast.show_config("dicts")["simd"]]
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["cc", "-O3", "-shared", "-fPIC", *flags, f"-I{here.parents[1]}/ssimfast/_kernel"]
+        subprocess.run([*command, here / "peak.c", "-o", f"{folder}/peak.so"], check=True)
+        peak = ctypes.CDLL(f"{folder}/peak.so").multiply_add
+    for dtype, per_double in (("float64", 1), ("float32", 2)):
+        loop = partial(peak, ctypes.c_longlong(88 * pixels // per_double))
+        ratio(
+            report,
+            f"{dtype} / 88 multiply-adds a pixel",
+            partial(score, dtype=dtype),
+            loop,
+            at_most=1.25,
+        )
+
+
+def beside_a_busy_core(report: Report, score: partial[float]) -> None:
+    """Means, not medians: what hurts here is the rare call that waits for a descheduled thread."""
+    spent: dict[int | None, list[float]] = {None: [], 1: []}
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+        try:
+            for workers in [None, 1] * 5:
+                stop = time.perf_counter() + 0.4
+                while (start := time.perf_counter()) < stop:
+                    score(workers=workers)
+                    spent[workers].append(time.perf_counter() - start)
+        finally:
+            busy.kill()
+    name = f"busy core, {score.keywords.get('convention', 'wang2004')}: default threads / one"
+    report.target(name, statistics.mean(spent[None]) / statistics.mean(spent[1]), at_most=1.5)
+
+
+def import_time() -> float:
+    code = "import numpy, time; t = time.perf_counter(); import ssimfast; print(time.perf_counter() - t)"
+    runs = [subprocess.check_output([sys.executable, "-c", code]) for _ in range(7)]
+    return 1e3 * statistics.median(map(float, runs))
+
+
+def run(report: Report) -> None:
+    x, y = photograph(1080, 1920)
+    score = partial(ssimfast.ssim, x, y, workers=1)
+    if (os.cpu_count() or 1) > 1:
+        goal = 1.8 if ssimfast.show_config("dicts")["openmp"] else 1.7
+        ratio(report, "one thread / two", score, partial(score, workers=2), at_least=goal)
+        beside_a_busy_core(report, score)
+        beside_a_busy_core(report, partial(score, convention="skimage"))
+    color = partial(ssimfast.ssim, *photograph(1080, 1920, True), channel_axis=-1, workers=1)
+    ratio(report, "interleaved RGB / grey", color, score, at_most=3.5)
+    mask = np.random.default_rng(0).random(x.shape) < 0.8
+    ratio(report, "masked / unmasked", partial(score, mask=mask), score, at_most=2)
+    against_the_peak(report, score, x.size)
+
+    large = [np.tile(z, (10, 6))[:10_000, :10_000].copy() for z in (x, y)]
+    times = race({"large": partial(ssimfast.ssim, *large, workers=1), "1080p": score}, seconds=6)
+    per_pixel = times["large"] / large[0].size / (times["1080p"] / x.size)
+    report.target("100 megapixels / 1080p, per pixel", per_pixel, at_most=1.3)
+    report.target("100 megapixels, MB", peak_memory(partial(ssimfast.ssim, *large)), at_most=16)
+    report.target("import beyond NumPy's, ms", import_time(), at_most=30)
