@@ -78,7 +78,7 @@ def speed(report: Report) -> None:
     _, d, r = denoise(512, 512)
     peers = scipy_tests(d, r)
     for name, call in our_tests(d, r, workers=1).items():
-        times = race({"ours": call, "scipy": peers[name]}, seconds=0.6, rounds=3)
+        times = race({"ours": call, "scipy": peers[name]}, seconds=0.6, rounds=2)
         report.target(
             f"{name} test, 512x512, one thread: times SciPy",
             times["scipy"] / times["ours"],
@@ -100,6 +100,7 @@ def memory(report: Report) -> None:
     for name, call in calls.items():
         report.target(f"{name}, 12 megapixels: MB", peak_memory(call), at_most=1000)
 
+    # A window's first use includes its simulation, if the test has one.
     small, large = (our_tests(d[:768, :768], r[:768, :768], window=size) for size in (7, 28))
     for name in small:
         before, after = peak_memory(small[name]), peak_memory(large[name])

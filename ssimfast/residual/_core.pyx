@@ -23,7 +23,6 @@ cdef extern from "windows.h" nogil:
     void sf_kolmogorov(const sf_windows*, ptrdiff_t, void*) noexcept
     void sf_spearman(const sf_windows*, ptrdiff_t, void*) noexcept
     void sf_information(const sf_windows*, ptrdiff_t, void*) noexcept
-    void sf_refine_correlation(const sf_windows*, ptrdiff_t, void*) noexcept
     void sf_refine_shape(const sf_windows*, ptrdiff_t, void*) noexcept
 
 
@@ -76,10 +75,6 @@ cdef class Job:
         cdef sf_windows* job = &self.call.job
         return self.run(routine, sf_rank_tasks(job), sf_rank_scratch(job), workers)[0]
 
-    cdef refine(self, routine_fn routine, rough, workers):
-        self.out[0] = rough
-        return self.run(routine, self.call.job.rows, 0, workers)[0]
-
 
 def kolmogorov(uniform, window, workers):
     """Each window's Kolmogorov-Smirnov distance from the uniform law on [0, 1]."""
@@ -91,14 +86,11 @@ def spearman(a, b, window, workers):
     return Job(a, b, window).rank(sf_spearman, workers)
 
 
-def refine_correlation(rough, a, b, window, workers):
-    """`rough`, with each NaN replaced by that window's correlation."""
-    return Job(a, b, window).refine(sf_refine_correlation, rough, workers)
-
-
 def refine_shape(rough, a, window, workers):
     """`rough`, with each NaN replaced by that window's skewness² + (excess kurtosis)² / 4."""
-    return Job(a, a, window).refine(sf_refine_shape, rough, workers)
+    cdef Job task = Job(a, a, window)
+    task.out[0] = rough
+    return task.run(sf_refine_shape, task.call.job.rows, 0, workers)[0]
 
 
 def information(a, b, bins, window, workers):

@@ -158,9 +158,9 @@ def spearman_test(
 
 
 def _lag_one(block: Floats, window: Window, workers: int | None) -> tuple[Floats, Floats, Floats]:
-    here = block[:-1, :-1].copy()
-    horizontal = _moments.correlation(here, block[:-1, 1:].copy(), window, workers)
-    vertical = _moments.correlation(here, block[1:, :-1].copy(), window, workers)
+    here = block[:-1, :-1]
+    horizontal = _moments.correlation(here, block[:-1, 1:], window, workers)
+    vertical = _moments.correlation(here, block[1:, :-1], window, workers)
     larger = np.where(np.abs(vertical) > np.abs(horizontal), vertical, horizontal)
     return larger, horizontal, vertical
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ssimfast import box, gaussian, residual
 
-SIZES = [2, 3, 4, 7, 13]
+SIZES = [2, 4, 7, 11]
 
 
 def windows(image, size):
@@ -43,7 +43,7 @@ def pair(rng):
     return a, b + np.linspace(-1, 3, 37) * a
 
 
-@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("size", [2, 3, 5, 8, 13])
 @pytest.mark.parametrize("law", [None, stats.laplace(scale=2), stats.uniform(-1, 3)])
 def test_ks_equals_scipy(pair, size, law):
     r = np.round(pair[1][:15], 1)
@@ -138,7 +138,7 @@ def test_g_keeps_two_tied_values_apart(rng, share):
     assert_allclose(residual.g_test(image, image).mutual_information, entropy)
 
 
-@pytest.mark.parametrize("window", [gaussian(2, 9), gaussian(1.5, 6)])
+@pytest.mark.parametrize("window", [gaussian(2, 9), gaussian(1.5, 4)])
 def test_weighted_statistics_follow_their_definitions(rng, window):
     size, weights = window.size, weights_of(window)
     samples = 1 / np.sum(weights**2)
@@ -185,7 +185,7 @@ def test_an_outlier_costs_other_windows_no_precision(pair, scale, outlier):
 
 
 @given(
-    size=st.integers(2, 14),
+    size=st.integers(2, 22),
     rows=st.integers(1, 35),
     cols=st.integers(1, 35),
     levels=st.sampled_from([2, 5, 10**6]),

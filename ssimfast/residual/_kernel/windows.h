@@ -41,9 +41,7 @@ void sf_spearman(const sf_windows *job, ptrdiff_t task, void *scratch);
 size_t sf_information_scratch(const sf_windows *job);
 void sf_information(const sf_windows *job, ptrdiff_t row, void *scratch);
 
-/* A task is a row of windows. Each NaN in `out` is replaced by a value from centred sums. */
-void sf_refine_correlation(const sf_windows *job, ptrdiff_t row, void *scratch);
-/* The value is skewness^2 + (excess kurtosis)^2 / 4. */
+/* A task is a row of windows. Each NaN in `out` becomes skewness^2 + (excess kurtosis)^2 / 4. */
 void sf_refine_shape(const sf_windows *job, ptrdiff_t row, void *scratch);
 
 #endif
