@@ -1,0 +1,93 @@
+"""Write pictures and animations in the format that the output's extension names."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssimfast._extras import require
+from ssimfast.cli._files import FileError, Outputs, extension
+from ssimfast.cli._picture import cast
+
+ARRAYS = (".npy", ".tif", ".tiff")  # any type and shape
+STILLS = (".png", ".jpg", ".jpeg", ".webp", ".bmp", *ARRAYS)
+ANIMATIONS = (".gif", ".png", ".apng", ".webp", *ARRAYS)
+_PILLOW: dict[str, dict[str, Any]] = {
+    ".jpg": {"format": "JPEG", "quality": 95, "subsampling": 0},
+    ".jpeg": {"format": "JPEG", "quality": 95, "subsampling": 0},
+    ".webp": {"format": "WEBP", "lossless": True},
+    ".bmp": {"format": "BMP"},
+    ".gif": {"format": "GIF"},
+    ".png": {"format": "PNG"},
+    ".apng": {"format": "PNG"},
+}
+
+
+def check_output(outputs: Outputs, path: str, allowed: tuple[str, ...]) -> None:
+    """Fail before the work if `path` cannot be written as one of the `allowed` formats."""
+    outputs.check(path)
+    if extension(path) not in allowed:
+        raise FileError(path, f"the name must end in one of {', '.join(allowed)}")
+
+
+def check_shape(path: str, shape: tuple[int, ...]) -> None:
+    """Fail if pixels of `shape`, channels last, need a format that holds any array."""
+    if extension(path) not in ARRAYS and (len(shape) != 3 or shape[-1] > 4):
+        raise FileError(path, "this format holds only a flat image: use .tif or .npy")
+
+
+def quantize(pixels: NDArray[Any], white: float, dtype: Any) -> NDArray[Any]:
+    """`pixels` with 0..`white` spread over an unsigned type."""
+    top = np.iinfo(dtype).max
+    return cast(pixels * (top / white), np.dtype(dtype))
+
+
+def _without_unit_channel(pixels: NDArray[Any]) -> NDArray[Any]:
+    return pixels[..., 0] if pixels.shape[-1] == 1 else pixels
+
+
+def write_array(outputs: Outputs, path: str, array: NDArray[Any]) -> None:
+    """Write a .npy file."""
+    with outputs.create(path) as file:
+        np.save(file, array, allow_pickle=False)
+
+
+def write_picture(outputs: Outputs, path: str, pixels: NDArray[Any], white: float) -> None:
+    """Write `pixels`, channels last: as they are to .tif or .npy, else scaled by `white`."""
+    kind, array = extension(path), _without_unit_channel(pixels)
+    check_shape(path, pixels.shape)
+    if kind == ".npy":
+        return write_array(outputs, path, array)
+    with outputs.create(path) as file:
+        if kind in ARRAYS:
+            require("tifffile", "cli").imwrite(
+                file,
+                array,
+                photometric="rgb" if pixels.shape[-1] in (3, 4) else "minisblack",
+                planarconfig="contig" if pixels.shape[-1] > 1 else None,
+            )
+        elif kind == ".png":
+            array = quantize(array, white, np.uint8 if pixels.itemsize == 1 else np.uint16)
+            file.write(require("imagecodecs", "cli").png_encode(np.ascontiguousarray(array)))
+        else:
+            _pillow_image(array, white).save(file, **_PILLOW[kind])
+
+
+def _pillow_image(array: NDArray[Any], white: float) -> Any:
+    return require("PIL.Image", "cli").fromarray(quantize(array, white, np.uint8))
+
+
+def write_animation(
+    outputs: Outputs, path: str, frames: Iterable[NDArray[Any]], white: float, fps: float
+) -> None:
+    """Write `frames` as a looping 8-bit animation, or as one array to .tif or .npy."""
+    if extension(path) in ARRAYS:
+        return write_picture(outputs, path, np.stack(list(frames)), white)
+    images: Iterator[Any] = (_pillow_image(_without_unit_channel(f), white) for f in frames)
+    first, *rest = images
+    with outputs.create(path) as file:
+        options = _PILLOW[extension(path)]
+        first.save(
+            file, save_all=True, append_images=rest, duration=round(1000 / fps), loop=0, **options
+        )

@@ -1,0 +1,42 @@
+"""Run jobs side by side, in order and in bounded memory."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from ssimfast._workers import check_workers, environment_limit, usable_cores
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(workers: int | None) -> int:
+    """How many threads ``--workers`` stands for."""
+    cores = usable_cores()
+    return check_workers(workers) or min(cores, environment_limit() or cores)
+
+
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Generator[Result, None, None]:
+    """``map`` on `threads` threads, reading only a few items ahead."""
+    if threads == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Result]] = deque()
+    source = iter(items)
+    try:
+        while True:
+            try:
+                pending.append(pool.submit(function, next(source)))
+            except Exception as end:  # as with `map`, what came before a failure is delivered
+                yield from (future.result() for future in pending)
+                if isinstance(end, StopIteration):
+                    return
+                raise
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,131 @@
+"""Decode a video into its stored planes, a frame at a time."""
+
+import io
+from collections.abc import Generator
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssimfast._extras import require
+from ssimfast.cli._containers import UNKNOWN, Source, size_of
+from ssimfast.cli._files import FileError, blame, open_input
+from ssimfast.cli._picture import check_pixels
+
+# Only demuxers of self-contained video: no playlists, which name other files or URLs, and none
+# of those that make "video" from text or from pictures.
+_DEMUXERS = (
+    "mov,matroska,avi,yuv4mpegpipe,ivf,mpegts,mpeg,mpegvideo,m4v,h264,hevc,vvc,obu,av1,flv,ogg,"
+    "nut,mxf,asf,dv"
+)
+_KNOWN: dict[str | None, str] = {
+    "MP4": "mov",
+    "Matroska": "matroska",
+    "AVI": "avi",
+    "Y4M": "yuv4mpegpipe",
+}
+_CHROMA = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
+_FULL_RANGE = 2
+_PACKET_SIZES = (188, 192, 204)  # of MPEG transport streams
+
+
+class Frame(NamedTuple):
+    """Planes named y, u, v or r, g, b, and the video's length in frames if it declares one."""
+
+    planes: dict[str, NDArray[Any]]
+    bits: int
+    layout: str
+    full_range: bool
+    total: int
+
+
+def _subsampling(pixel_format: Any) -> tuple[int, int]:
+    return 16 // pixel_format.chroma_width(16), 16 // pixel_format.chroma_height(16)
+
+
+def _planes(frame: Any, total: int) -> Frame:
+    stored = frame.format
+    bits = max(8, *(component.bits for component in stored.components))
+    if bits > 16 or "f16" in stored.name:
+        raise ValueError(f"its pixel format, {stored.name}, is not supported")
+    if stored.is_rgb or stored.has_palette:
+        names, layout = "gbr", "gbrp"
+    elif len(stored.components) < 3:
+        names, layout = "y", "gray"
+    else:
+        names, layout = "yuv", f"yuv{_CHROMA[_subsampling(stored)]}p"
+    full_range = names != "yuv" or "yuvj" in stored.name or frame.color_range == _FULL_RANGE
+    planar = layout + (f"{bits}le" if bits > 8 else "")
+    if stored.name.replace("yuvj", "yuv").replace("yuva", "yuv") != planar:
+        frame = frame.reformat(format=planar)  # only unpacks: depth and subsampling stay
+    dtype = np.dtype("<u2" if bits > 8 else "u1")
+    planes = {
+        name: np.ndarray(
+            (plane.height, plane.width), dtype, plane, strides=(plane.line_size, dtype.itemsize)
+        )
+        for name, plane in zip(names, frame.planes, strict=False)
+    }
+    order = "rgb" if names == "gbr" else names
+    return Frame({name: planes[name] for name in order}, bits, layout, full_range, total)
+
+
+def _open(av: Any, source: Source, file: BinaryIO, max_pixels: int) -> Any:
+    # FFmpeg reads raw video five times faster from a path than through Python, but it also guesses
+    # formats from names. So it gets the path only when the format is already settled.
+    demuxer = _KNOWN.get(source.format)
+    try:
+        return av.open(
+            f"file:{source.path}" if demuxer else io.FileIO(file.fileno(), closefd=False),
+            format=demuxer,
+            # Opening may decode a frame. Decoders count their padding too, hence the spare.
+            options={"max_pixels": str(min(max_pixels + (1 << 20), 2**31 - 1))},
+            container_options={"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"},
+            metadata_errors="replace",
+        )
+    except av.FFmpegError:
+        cause = (
+            f"truncated or damaged {source.format} file" if demuxer else f"{UNKNOWN}, nor a video"
+        )
+        raise FileError(source.path, cause) from None
+
+
+def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame, None, None]:
+    """The frames of the first video stream, in display order."""
+    path = source.path
+    try:
+        av = require("av", "video")
+    except ModuleNotFoundError as error:
+        cause = str(error) if source.format else f"{UNKNOWN}; if it is a video, {error}"
+        raise FileError(path, cause) from None
+    with (
+        open_input(path) as file,
+        blame(path, "cannot read the video"),
+        _open(av, source, file, max_pixels) as container,
+    ):
+        cover = av.stream.Disposition.attached_pic
+        stream = next((s for s in container.streams.video if not s.disposition & cover), None)
+        if stream is None or stream.codec_context is None:
+            raise FileError(path, "holds no video that can be decoded")
+        decoder = stream.codec_context
+        check_pixels(path, (decoder.width, decoder.height), max_pixels)
+        decoder.thread_type, decoder.thread_count = "AUTO", threads
+        count = end = 0
+        for packet in container.demux(stream):
+            if packet.is_corrupt:
+                raise FileError(path, f"truncated or damaged near frame {count + 1}")
+            end = max(end, (packet.pos or 0) + packet.size)
+            for frame in packet.decode():
+                count += 1
+                if frame.is_corrupt:
+                    raise FileError(path, f"truncated or damaged at frame {count}")
+                check_pixels(path, (frame.width, frame.height), max_pixels)
+                yield _planes(frame, stream.frames)
+        if not count:
+            raise FileError(path, "holds no frames")
+        # These two declare no length, and their demuxers drop a partial end in silence.
+        partial_frame = source.format == "Y4M" and size_of(file) - end > len(b"FRAME\n")
+        partial_packet = container.format.name == "mpegts" and all(
+            size_of(file) % size for size in _PACKET_SIZES
+        )
+        if partial_frame or partial_packet:
+            raise FileError(path, f"truncated after frame {count}")
