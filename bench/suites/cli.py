@@ -1,0 +1,92 @@
+"""The whole command, start-up and decoding included, beside the tools that it replaces."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from bench.harness import Report, photograph, race
+
+COMMAND = (sys.executable, "-m", "ssimfast")
+# The least that gives the same number. Pillow loads faster than skimage.io.
+SCRIPT = """
+import sys
+import numpy as np
+from PIL import Image
+from skimage.metrics import structural_similarity
+x, y = (np.asarray(Image.open(name)) for name in sys.argv[1:])
+print(structural_similarity(x, y, channel_axis=-1 if x.ndim == 3 else None,
+                            gaussian_weights=True, use_sample_covariance=False))
+"""
+FRAMES = 150
+
+
+def output(*command: str | Path) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return done.stdout + done.stderr
+
+
+def images(report: Report, folder: Path) -> None:
+    from PIL import Image
+
+    names = folder / "reference.png", folder / "distorted.png"
+    for color in False, True:
+        for name, image in zip(names, photograph(1080, 1920, color), strict=True):
+            Image.fromarray(image).save(name)
+        calls = {
+            "ssimfast": partial(output, *COMMAND, *names),
+            "skimage": partial(output, sys.executable, "-c", SCRIPT, *names),
+        }
+        times = race(calls, seconds=0)
+        report.target(
+            f"1080p {'RGB' if color else 'grey'} PNG pair: times a scikit-image script's speed",
+            times["skimage"] / times["ssimfast"],
+            at_least=3,
+            ssimfast_s=times["ssimfast"],
+            skimage_s=times["skimage"],
+            difference=abs(float(calls["ssimfast"]()) - float(calls["skimage"]())),
+        )
+
+
+def video(report: Report, folder: Path) -> None:
+    from PIL import Image
+
+    ffmpeg = "ffmpeg", "-nostdin", "-y"
+    still, raw, fine, coarse = (folder / name for name in ("a.bmp", "a.y4m", "a.mp4", "b.mp4"))
+    Image.fromarray(photograph(1080 + FRAMES, 1920 + 2 * FRAMES, True, sigma=3)[1]).save(still)
+    pan = f"format=yuv420p,loop={FRAMES - 1}:1,setpts=N/25/TB,crop=1920:1080:2*n:n"
+    output(*ffmpeg, "-i", still, "-vf", pan, raw)
+    for name, quality in (fine, "18"), (coarse, "32"):
+        output(*ffmpeg, "-i", raw, "-c:v", "libx264", "-preset", "superfast", "-crf", quality, name)
+    for kind, source in ("H.264", fine), ("Y4M", raw):
+        calls = {
+            "ssimfast": partial(output, *COMMAND, source, coarse, "--convention", "ffmpeg"),
+            "ffmpeg": partial(
+                output, *ffmpeg, "-i", coarse, "-i", source, "-lavfi", "ssim", "-f", "null", "-"
+            ),
+        }
+        times = race(calls, seconds=0, rounds=3)
+        ours = float(re.findall(r"mean +(\S+)", calls["ssimfast"]())[0])
+        theirs = float(re.findall(r"All:(\S+)", calls["ffmpeg"]())[0])
+        report.target(
+            f"1080p {kind} against H.264, {FRAMES} frames: time over ffmpeg's",
+            times["ssimfast"] / times["ffmpeg"],
+            at_most=1.5,
+            ssimfast_s=times["ssimfast"],
+            ffmpeg_s=times["ffmpeg"],
+            difference=abs(ours - theirs),
+        )
+
+
+def run(report: Report) -> None:
+    if not (report.peer("skimage") and report.peer("imagecodecs")):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        images(report, Path(folder))
+        if not shutil.which("ffmpeg"):
+            report.add("ffmpeg", absent=True)
+        elif report.peer("av"):
+            video(report, Path(folder))
