@@ -1,7 +1,9 @@
 """Complex-wavelet SSIM (Sampat, Wang, Gupta, Bovik and Markey 2009)."""
 
+import contextlib
 import functools
 import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,17 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ssimfast import _checks
 from ssimfast._convention import gaussian
-from ssimfast._planes import Run, prepare_planes, score_planes, spans, too_small
+from ssimfast._core import default_workers
+from ssimfast._planes import prepare_planes, score_planes, too_small
+from ssimfast._workers import check_workers
 
 Array = NDArray[Any]
+# Applies a function to each item, perhaps on several threads, and lists the results in order.
+Run = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 _WINDOW = 7
 _STRIP_PIXELS = 1 << 17
+_THREAD_PIXELS = 1 << 20  # in smaller planes, threads mostly wait for the interpreter
 
 
 def cw_ssim(
@@ -105,7 +112,19 @@ def cw_ssim(
         constant_root=k * (pair.data_range or 0),
         dtype=pair.dtype,
     )
-    return score_planes(pair, score)
+    large = math.prod(pair.x.shape[2:]) >= _THREAD_PIXELS
+    with _threads(check_workers(workers) or default_workers() if large else 1) as run:
+        return score_planes(pair, functools.partial(score, run=run))
+
+
+@contextlib.contextmanager
+def _threads(count: int) -> Iterator[Run]:
+    # SciPy's own `workers` would cover the FFTs only, and does not promise the same bits.
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(count, initializer=lambda: np.seterr(all="ignore")) as pool:
+        apply = pool.map if count > 1 else map
+        yield lambda function, items: list(apply(function, items))
 
 
 def _score(
@@ -186,13 +205,18 @@ def _low_frequencies(
         return fft.rfft(part, norm="forward")[:, : len(columns) // 2 + 1].copy()
 
     def along_columns(strip: slice) -> Array:
-        part = half.take(abs(columns[strip]), axis=1)
+        part = half[:, np.abs(columns[strip])]
         part.imag *= np.where(columns[strip] < 0, -1, 1)
         return fft.fft(part, axis=0, norm="forward", overwrite_x=True)[rows]
 
     height, width = image.shape
-    half: Array = np.vstack(run(along_rows, spans(0, height, _STRIP_PIXELS // width + 8)))
-    return np.hstack(run(along_columns, spans(0, len(columns), _STRIP_PIXELS // height + 8)))
+    half: Array = np.vstack(run(along_rows, _strips(height, width)))
+    return np.hstack(run(along_columns, _strips(len(columns), height)))
+
+
+def _strips(lines: int, length: int) -> list[slice]:
+    step = _STRIP_PIXELS // length + 8
+    return [slice(first, first + step) for first in range(0, lines, step)]
 
 
 def _box_mean(a: Array) -> Array:

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from ssimfast._bands import laplacian_pyramid, weighted_mean
 from ssimfast._convention import Convention
 from ssimfast._index import ssim
-from ssimfast._information import weighted_mean
 from ssimfast._maps import ssim_maps
-from ssimfast._planes import Run, prepare_planes, score_planes, too_small
-from ssimfast._pyramid import laplacian_pyramid
+from ssimfast._planes import prepare_planes, score_planes, too_small
 from ssimfast._scores import WEIGHTS, _check_weights
 
 # The weights' noise variance is stated for this range, so every image is scaled to it.
@@ -57,7 +56,8 @@ def iw_ssim(
     nan_policy : {"propagate", "raise"}
         Whether a NaN gives a score of NaN or an error. An infinity gives NaN.
     dtype : {"float32", "float64"}, optional
-        The arithmetic of the bands: float64, unless both images are float32 or float16.
+        The arithmetic of the bands' SSIM maps: float64, unless both images are float32 or
+        float16. All else is float64.
     workers : int, optional
         The most threads to use. The score does not depend on it.
 
@@ -94,18 +94,19 @@ def iw_ssim(
     gain = _RANGE / (pair.data_range or _RANGE)
     options: dict[str, Any] = {"data_range": _RANGE, "convention": convention, "workers": workers}
 
-    def score(x: NDArray[Any], y: NDArray[Any], run: Run) -> float:
-        def pyramid(image: NDArray[Any]) -> list[NDArray[Any]]:
-            scaled = np.empty(image.shape, pair.dtype)
-            np.multiply(image, gain, out=scaled, dtype=np.float64)
-            return laplacian_pyramid(scaled, n_scales, run)
+    def pyramid(image: NDArray[Any]) -> list[NDArray[np.float64]]:
+        scaled = np.multiply(image, gain, dtype=np.float64, order="C")
+        return laplacian_pyramid(scaled, n_scales, workers)
 
+    def score(x: NDArray[Any], y: NDArray[Any]) -> float:
         (*bands_x, low_x), (*bands_y, low_y) = pyramid(x), pyramid(y)
-        terms = [
-            weighted_mean(ssim_maps(r, d, ("s2",), **options).s2, r, d, parent, run)
-            for r, d, parent in zip(bands_x, bands_y, [*bands_x[1:], None], strict=False)
-        ]
+        terms = []
+        for r, d, parent in zip(bands_x, bands_y, [*bands_x[1:], None], strict=False):
+            quality = ssim_maps(r, d, "s2", dtype=pair.dtype, **options).s2
+            terms.append(weighted_mean(quality, r, d, parent, workers))
         terms.append(ssim(low_x, low_y, **options))
+        if np.isnan(terms).any():  # a weight of 0 would hide it
+            return math.nan
         return float(np.prod(np.clip(terms, 0, 1) ** (exponents / math.fsum(exponents))))
 
     return score_planes(pair, score)

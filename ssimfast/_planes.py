@@ -1,8 +1,7 @@
-"""Inputs and threads for the measures that transform one whole 2-D plane at a time."""
+"""Inputs of the measures that transform one whole 2-D plane at a time."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +10,12 @@ from numpy.typing import NDArray
 
 from ssimfast import _checks, _inputs
 from ssimfast._convention import COLORS, Convention
-from ssimfast._core import default_workers
 from ssimfast._pair import Pair, prepare
 from ssimfast._passes import shrink
 from ssimfast._plan import Blocks
 from ssimfast._workers import check_workers
 
 Array = NDArray[Any]
-# Applies a function to each item, perhaps on several threads, and lists the results in order.
-Run = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
-
-_THREAD_PIXELS = 1 << 18  # in smaller planes, threads mostly wait for the interpreter
-
-
-def spans(start: int, stop: int, step: int) -> list[slice]:
-    """Cut a range into slices of at most `step`."""
-    return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
 
 
 def prepare_planes(
@@ -43,6 +32,7 @@ def prepare_planes(
     """`prepare` for two named images with two spatial axes and no mask."""
     _checks.one_of(color, "color", [name for name in COLORS if name != "volume"])
     _checks.one_of(nan_policy, "nan_policy", ("propagate", "raise"))
+    check_workers(workers)
     (first, x), (second, y) = images.items()
     if channel_axis is None:
         channel_axis = _inputs.implied_channel_axis(x, y)
@@ -71,12 +61,11 @@ def too_small(pair: Pair, need: str, fix: str | None) -> ValueError:
     return ValueError(f"{need}, but the images are {height}x{width}: {fixes}")
 
 
-def score_planes(pair: Pair, score: Callable[[Array, Array, Run], float]) -> Any:
+def score_planes(pair: Pair, score: Callable[[Array, Array], float]) -> Any:
     """Average `score` over each item's channels. It is given finite planes only."""
     sides = pair.x.shape[2:]
-    workers = check_workers(pair.workers) or default_workers()
     scores = np.empty(len(pair.x))
-    with _threads(workers if math.prod(sides) >= _THREAD_PIXELS else 1) as run:
+    with np.errstate(all="ignore"):  # overflow shows as a NaN score
         for index in range(len(scores)):
             item = replace(pair, x=pair.x[index : index + 1], y=pair.y[index : index + 1])
             if item.luma:
@@ -84,7 +73,7 @@ def score_planes(pair: Pair, score: Callable[[Array, Array, Run], float]) -> Any
             # The transforms spread every sample widely, so no window is safe from a bad one.
             if _finite(item.x) and _finite(item.y):
                 planes = zip(item.x[0], item.y[0], strict=True)
-                scores[index] = np.mean([score(x, y, run) for x, y in planes])
+                scores[index] = np.mean([score(x, y) for x, y in planes])
             else:
                 scores[index] = math.nan
     return pair.per_item(scores)
@@ -92,16 +81,3 @@ def score_planes(pair: Pair, score: Callable[[Array, Array, Run], float]) -> Any
 
 def _finite(array: Array) -> bool:
     return array.dtype.kind != "f" or (math.isfinite(array.min()) and math.isfinite(array.max()))
-
-
-@contextlib.contextmanager
-def _threads(count: int) -> Iterator[Run]:
-    """A `Run` on `count` threads. Overflow is silent meanwhile: it shows as a NaN score."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    def silence() -> None:
-        np.seterr(all="ignore")
-
-    with np.errstate(all="ignore"), ThreadPoolExecutor(count, initializer=silence) as pool:
-        apply = pool.map if count > 1 else map
-        yield lambda function, items: list(apply(function, items))

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -99,7 +103,7 @@ def test_matches_the_definition(shape):
 
 
 @pytest.mark.parametrize("shape", [(45, 1101), (1101, 44)])
-def test_matches_the_definition_across_tiles(shape):
+def test_matches_the_definition_on_long_thin_images(shape):
     x, y = noisy_pair(shape)
     options = {"weights": (1, 2, 3), "k1": 0.05, "k2": 0.1}
     expected = direct(x, y, **options)
@@ -148,7 +152,14 @@ def test_flat_images_differ_only_in_luminance(a, b, dtype):
     c1 = (0.01 / 16) ** 2  # the last low-pass has a gain of 16
     expected = ((2 * a * b + c1) / (a * a + b * b + c1)) ** (0.1333 / 1.0001)
     score = iw_ssim(np.full((161, 170), a), np.full((161, 170), b), data_range=1, dtype=dtype)
-    assert score == pytest.approx(expected, abs=1e-10 if a or dtype == "float64" else 1e-2)
+    assert score == pytest.approx(expected, abs=1e-10)
+
+
+def test_the_baseline_instruction_set_agrees():
+    code = "import ssimfast._samples as s, ssimfast; print(ssimfast.iw_ssim(*s.sample_pair()))"
+    environment = {**os.environ, "SSIMFAST_SIMD": "baseline"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    assert float(printed) == pytest.approx(iw_ssim(*sample_pair()), abs=1e-12)
 
 
 def test_equal_images_score_exactly_one(pair):

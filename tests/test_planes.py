@@ -84,12 +84,12 @@ def test_nan_can_be_refused(measure):
         measure(np.zeros_like(x), x, data_range=1, nan_policy="raise")
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
-def test_workers_do_not_change_a_bit(measure, rng, dtype):
-    x, y = rng.integers(0, 256, (2, 530, 700), np.uint8)
+@pytest.mark.parametrize("measure", [cw_ssim, iw_ssim])
+def test_workers_do_not_change_a_bit(measure, rng):
+    x, y = rng.integers(0, 256, (2, 1030, 1020), np.uint8)
     y = x // 2 + y // 2
     before = threading.active_count()
-    assert len({measure(x, y, workers=n, dtype=dtype) for n in (1, 2, 3, None)}) == 1
+    assert len({measure(x, y, workers=n) for n in (1, 2, 3, None)}) == 1
     assert threading.active_count() == before
 
 

@@ -1,0 +1,3 @@
+#define SF_BITS 128
+#define SF_ROUTINES sf_bands_baseline
+#include "bands_body.h"
