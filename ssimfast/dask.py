@@ -1,13 +1,13 @@
 """SSIM of Dask arrays: lazy, block by block, and equal to the result in memory."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ssimfast._chunks import Blocked, overlapping_blocks
+from ssimfast._chunks import Blocked, da, overlapping_blocks
 from ssimfast._convention import Convention
 from ssimfast._index import distance_objective, mean_deficit, power_mean
 from ssimfast._maps import SSIMMaps, check_which
@@ -17,6 +17,8 @@ from ssimfast._passes import Floats, check_counts, run_windows
 from ssimfast._plan import NOTHING, SSIM_DEFICIT, Objective
 
 __all__ = ["ssim", "ssim_distance", "ssim_maps"]
+
+Mean = Callable[..., Floats]  # of values along their last axis, weighted by `shares`
 
 
 def ssim(
@@ -66,7 +68,8 @@ def ssim(
     blocked = overlapping_blocks(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return _pool(blocked, SSIM_DEFICIT, _ssim_of_blocks)
+    finish = partial(_ssim_of_channels, blocked.layout.options)
+    return _pool(blocked, SSIM_DEFICIT, _plain_mean, finish)
 
 
 def ssim_distance(
@@ -111,7 +114,8 @@ def ssim_distance(
     blocked = overlapping_blocks(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return _pool(blocked, objective, partial(_distance_of_blocks, objective.q, factor))
+    finish = partial(_distance_of_channels, objective.q, factor)
+    return _pool(blocked, objective, partial(power_mean, q=objective.q), finish)
 
 
 def ssim_maps(
@@ -168,14 +172,22 @@ def ssim_maps(
     )
 
 
-def _pool(blocked: Blocked, objective: Objective, combine: Any) -> Any:
-    """Pool each block, then `combine` their values and counts, as (item, channel, block)."""
+def _pool(
+    blocked: Blocked, objective: Objective, mean: Mean, finish: Callable[[Floats], Any]
+) -> Any:
+    """Pool within blocks, then across them by `mean`, then across channels by `finish`."""
     layout = blocked.layout
     ones = [(1,) * (len(cuts.edges) - 1) for cuts in layout.cuts]
     parts = blocked.apply(partial(_pool_block, layout, objective), 2, ones, float)
-    # All blocks meet in one task, in a fixed order, so that no scheduler changes a bit.
+    # Dask visits blocks in the order that their results meet. Merging neighbours, along the
+    # longest axis last, sweeps the array, so few chunks wait in memory to lend their overlap.
+    merge, meta = partial(_merge, mean), np.empty((0,) * parts.ndim)
+    for axis in sorted(range(3, parts.ndim), key=parts.numblocks.__getitem__):
+        parts = da.reduction(
+            parts, merge, merge, axis, keepdims=True, dtype=float, split_every=2, meta=meta
+        )
     scores = parts.rechunk(-1, method="tasks").map_blocks(
-        partial(_combine, layout.options, combine),
+        partial(_per_item, layout.options, finish),
         drop_axis=[0, *range(2, parts.ndim)],
         meta=np.empty(0),
     )
@@ -195,15 +207,29 @@ def _map_block(
     return np.stack(maps) if len(maps) > 1 else maps[0][None]
 
 
-def _combine(options: Pair, combine: Any, parts: Floats) -> Floats:
-    values, counts = parts.reshape(*parts.shape[:3], -1)
-    check_counts(options, counts.sum(axis=-1), "window is centred on a pixel")
-    return np.atleast_1d(combine(options, values, counts))
+def _merge(mean: Mean, parts: Floats, axis: tuple[int], keepdims: bool) -> Floats:
+    """Pool the values of neighbouring blocks, and add their counts."""
+    if not parts.size:  # Dask is asking what type comes out
+        return parts
+    values, counts = np.moveaxis(parts, axis[0], -1)
+    total = counts.sum(axis=-1, keepdims=True)
+    merged = [mean(values, shares=np.where(total > 0, counts, 1))[..., None], total]
+    return np.moveaxis(np.stack(merged), -1, axis[0])
 
 
-def _ssim_of_blocks(options: Pair, deficits: Floats, counts: Floats) -> Any:
-    return 1 - mean_deficit(options, np.average(deficits, axis=-1, weights=counts))
+def _plain_mean(values: Floats, shares: Floats) -> Floats:
+    return np.average(values, axis=-1, weights=shares)
 
 
-def _distance_of_blocks(q: float, factor: float, _: Pair, values: Floats, counts: Floats) -> Floats:
-    return factor * power_mean(power_mean(values, q, counts), q)
+def _per_item(options: Pair, finish: Callable[[Floats], Any], pooled: Floats) -> Floats:
+    values, counts = pooled.reshape(pooled.shape[:3])
+    check_counts(options, counts, "window is centred on a pixel")
+    return np.atleast_1d(finish(values))
+
+
+def _ssim_of_channels(options: Pair, deficits: Floats) -> Any:
+    return 1 - mean_deficit(options, deficits)
+
+
+def _distance_of_channels(q: float, factor: float, values: Floats) -> Floats:
+    return factor * power_mean(values, q)

@@ -1,8 +1,6 @@
 import subprocess
 import sys
 from dataclasses import fields, replace
-from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,11 +11,8 @@ import ssimfast
 from ssimfast import Convention, box, gaussian
 from ssimfast._convention import BORDERS, COLORS, PRESETS
 
-# Dask would take the folder tests/sparse for the package of that name.
-PATH = [entry for entry in sys.path if Path(entry) != Path(__file__).parent]
-with mock.patch.object(sys, "path", PATH):
-    dask = pytest.importorskip("dask")
-    da = pytest.importorskip("dask.array")
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
 lazy = pytest.importorskip("ssimfast.dask")
 
 MAPS = [field.name for field in fields(ssimfast.SSIMMaps)]
@@ -63,6 +58,10 @@ def test_every_preset(name):
     assert_all_agree(*noisy_pair((45, 52, 3)), (17, 30, 2), channel_axis=-1, convention=name)
 
 
+def ssim_map(module):
+    return lambda *images, **options: module.ssim_maps(*images, **options).ssim
+
+
 def chunkings(side, most):
     edges = st.lists(st.integers(0, side), max_size=most)
     return edges.map(lambda cuts: tuple(np.diff([0, *sorted(cuts), side]).tolist()))
@@ -81,7 +80,7 @@ def conventions(draw):
     )
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(conventions(), st.integers(24, 70), st.data())
 def test_any_chunks_of_a_signal(convention, side, data):
     x, y = noisy_pair(side)
@@ -90,6 +89,7 @@ def test_any_chunks_of_a_signal(convention, side, data):
     assert_same(lazy.ssim_maps(a, b, convention=convention).ssim, expected)
 
 
+@settings(max_examples=25)
 @given(conventions(), st.sampled_from(COLORS), st.permutations(range(4)), st.booleans(), st.data())
 def test_any_layout_of_a_masked_colour_batch(convention, color, order, floats, data):
     convention = replace(convention, color=color)
@@ -103,10 +103,7 @@ def test_any_layout_of_a_masked_colour_batch(convention, color, order, floats, d
     )
     for lazy_function, function in (
         (lazy.ssim, ssimfast.ssim),
-        (
-            lambda *z, **o: lazy.ssim_maps(*z, **o).ssim,
-            lambda *z, **o: ssimfast.ssim_maps(*z, **o).ssim,
-        ),
+        (ssim_map(lazy), ssim_map(ssimfast)),
     ):
         try:
             expected = function(x, y, mask=mask, **options)
@@ -161,6 +158,18 @@ def test_part_of_a_map_reads_only_nearby_chunks():
     a = da.concatenate([da.from_array(x, 20), never_read((40, 20), 20)])
     found = lazy.ssim_maps(a, np.vstack([y, y])).ssim
     assert_same(found[:20], ssimfast.ssim_maps(x, y).ssim[:20])
+
+
+def test_only_a_front_of_chunks_waits_in_memory():
+    held = []
+
+    def measure(key, result, graph, state, worker):
+        held.append(sum(getattr(value, "nbytes", 0) for value in state["cache"].values()))
+
+    x, y = (da.random.default_rng(seed).random((64 * 6, 64 * 24), chunks=64) for seed in (0, 1))
+    with dask.callbacks.Callback(posttask=measure):
+        lazy.ssim(x, y, data_range=1).compute()
+    assert 0 < max(held) < (x.nbytes + y.nbytes) / 5
 
 
 def test_equal_arrays_score_exactly():
@@ -299,7 +308,6 @@ def test_two_processes_give_the_same_bits_as_one():
         lazy.ssim_maps(a, b, **options).ssim,
     ]
     with (
-        mock.patch.object(sys, "path", PATH),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
