@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, special
+from scipy import ndimage, optimize, special
 
+from ssimfast import ssim, ssim_distance
+from ssimfast._samples import sample_pair
 from ssimfast.evaluation import agreement, decibels
 
 
@@ -167,6 +169,24 @@ def test_decibels():
     assert type(decibels(0.5)) is float
     with pytest.raises(ValueError, match="at most 1"):
         decibels([np.nan, 93.0])
+
+
+def test_the_metric_follows_the_root_of_the_index(rng):
+    """Section 2.4.1 of the thesis, in small; its lower correlation was 0.9986."""
+    image = sample_pair()[0].astype(float)
+    copies = []
+    for strength in np.linspace(0.1, 1, 8):
+        copies += [
+            image + rng.normal(0, 30 * strength, image.shape),
+            ndimage.gaussian_filter(image, 4 * strength),
+            np.round(image / (50 * strength)) * (50 * strength),
+            image + 25 * strength,
+        ]
+    pair = np.broadcast_arrays(image, np.clip(copies, 0, 255))
+    options = {"batch_axis": 0, "data_range": 255, "convention": "wang2004-downsampled"}
+    distances, roots = ssim_distance(*pair, **options), np.sqrt(1 - ssim(*pair, **options))
+    assert (distances >= roots).all()
+    assert np.corrcoef(distances, roots)[0, 1] > 0.9986
 
 
 def read_table(folder, name):
