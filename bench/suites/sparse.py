@@ -1,6 +1,7 @@
 """Speed and memory of sparse coding, denoising and self-similarity."""
 
 import time
+from types import ModuleType
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +16,10 @@ def pursuit(report: Report) -> None:
     patches, atoms = windows.reshape(-1, 64).astype(np.float64), sparse.dct_dictionary()
     columns, few = np.asfortranarray(patches.T), patches[::100]
     spams, sklearn = report.peer("spams"), report.peer("sklearn.linear_model")
+
+    def slow_peer(module: ModuleType) -> object:
+        return module.orthogonal_mp(atoms.T, few.T, n_nonzero_coefs=8, precompute=True)
+
     for count in (1, 2):
         options = {"n_atoms": 8, "workers": count}
         calls = {
@@ -23,16 +28,12 @@ def pursuit(report: Report) -> None:
         }
         if spams:
             calls["SPAMS"] = lambda n=count: spams.omp(columns, atoms.T, L=8, numThreads=n)
-        if sklearn:  # with the Gram matrix, its faster form
-            calls["scikit-learn"] = lambda: sklearn.orthogonal_mp(
-                atoms.T, few.T, n_nonzero_coefs=8, precompute=True
-            )
         with threads(count):
-            seconds = race(calls, seconds=4)
-        micros = {
-            name: 1e6 * value / len(few if name == "scikit-learn" else patches)
-            for name, value in seconds.items()
-        }
+            micros = {name: 1e6 * t / len(patches) for name, t in race(calls, seconds=3).items()}
+            # Timed apart: its BLAS threads spin long after it returns, and slow the next in line.
+            if sklearn:
+                seconds = race({"": lambda: slow_peer(sklearn)}, seconds=1, rounds=3)[""]
+                micros["scikit-learn"] = 1e6 * seconds / len(few)
         for objective in ("l2", "ssim"):
             for peer, factor in (("SPAMS", 1), ("scikit-learn", 50)):
                 if peer in micros:
