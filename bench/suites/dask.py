@@ -1,6 +1,7 @@
 """A pair of Zarr volumes four times the size of the memory that two Dask workers may use.
 
-The volumes repeat one small cube, so their exact score follows from that cube's SSIM map.
+The volumes repeat one small cube, so their exact score follows from that cube's SSIM map. The
+memory needed grows with their cross-section, and not with their length.
 """
 
 import math
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 import ssimfast
 from bench.harness import Report
 
-SHAPE, CHUNK, PERIOD = (1024, 640, 640), 128, 16
+SHAPE, CHUNK, PERIOD = (2816, 384, 384), 128, 16
 WORKERS, LIMIT = 2, 400e6
 
 
@@ -68,7 +69,8 @@ def run(report: Report) -> None:
         ):
             idle = dict(client.run(worker_peak).values())
             start = time.perf_counter()
-            score = float(ssim(*volumes, data_range=1, dtype="float64").compute())
+            lazy = ssim(*volumes, data_range=1, dtype="float64")
+            score = float(client.compute(lazy).result(timeout=300))
             seconds = time.perf_counter() - start
             peaks = dict(client.run(worker_peak).values())
 
