@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from ssimfast._convention import Convention, Window
 from ssimfast._core import Job
-from ssimfast._pair import FLOAT32, Luma
+from ssimfast._pair import FLOAT32, FLOAT64, Luma, Shape
 
-Shape = tuple[int, ...]
 DTypes = tuple[np.dtype[Any], np.dtype[Any]]
 
 
@@ -34,8 +33,8 @@ SSIM_DEFICIT = Objective("polynomial", (1, 1, -1), uses_exponents=True)
 S2_DEFICIT = Objective("polynomial", (0, 1, 0), uses_exponents=True)
 
 _STABLE_FIELDS = {"contrast", "structure", "mean_x", "mean_y", "var_x", "var_y", "cov"}
-# A tile's width in pixels. The ring of rows that an 11-tap window needs then stays in cache.
-_WIDTHS = {"fast32": 512, "fast64": 256, "stable": 128, "packed": 2048}
+# A tile's width in pixels. The ring of rows that an 11-tap window needs then fits the L2 cache.
+_WIDTHS = {"fast32": 1024, "fast64": 512, "stable": 256, "packed": 512}
 # Rough seconds per pixel and tap, to decide on threads and on checks for Ctrl-C.
 _TAP_SECONDS = {"fast32": 6e-11, "fast64": 1.2e-10, "stable": 5e-10}
 
@@ -75,7 +74,7 @@ def window_job(
     scale, c1, c2 = _constants(convention, data_range, correction, ndim, integers)
 
     whole_sums = window.sigma is None and integers and all(each.itemsize <= 2 for each in dtypes)
-    running = whole_sums and size > 16 * stride and size**ndim < 2**19
+    running = whole_sums and size > 11 * stride and size**ndim < 2**19
     if (
         not (1e-20 < scale < 1e20 and max(c1, c2) < 1e6)
         or exponents != (1, 1, 1)
@@ -100,9 +99,8 @@ def window_job(
     extent = tuple(side + before + after for side in sides) if gradient else windows
     tile = _window_tile(engine, extent, size, 1 if gradient else stride, gradient)
     halo = math.prod(1 + (size - 1) / (side * stride) for side in tile)
-    per_pixel = 6e-10 if engine == "packed" else _TAP_SECONDS[engine] * (
-        8 + (16 if running else size / stride) * ndim
-    )  # fmt: skip
+    taps = 8 + (12 if running else size / stride) * ndim
+    per_pixel = 6e-10 if engine == "packed" else _TAP_SECONDS[engine] * taps
     per_window = 4e-8 * (exponents != (1, 1, 1) or not {objective.p, objective.q} <= {1, 2})
     pixels = math.prod(count * min(size, stride) for count in windows)
     seconds = pixels * halo * per_pixel * (1 + 2 * gradient) + math.prod(windows) * per_window
@@ -119,8 +117,8 @@ def window_job(
         pad=(before,) * ndim,
         border=convention.border,
         running=running,
-        taps=window.taps,
-        taps32=_float32_taps(window),
+        taps=_tap_rows(window, ndim, FLOAT64),
+        taps32=_tap_rows(window, ndim, FLOAT32),
         omit_nan=omit_nan,
         luma=luma,
         scale=scale,
@@ -139,7 +137,7 @@ def window_job(
 
 
 class Blocks(NamedTuple):
-    """Blocks of `size` pixels a side: how many along each axis, and how far before it they start."""
+    """Blocks of `size` a side: how many along each axis, and how far before it they start."""
 
     size: int
     counts: Shape
@@ -217,37 +215,53 @@ def _constants(
     return scale, c1, c2
 
 
-def _float32_taps(window: Window) -> NDArray[np.float32]:
-    """Taps that still sum to 1 after rounding: any excess would bias every variance one way."""
-    taps = window.taps.astype(np.float32)
-    excess = math.fsum([*taps.tolist(), -1])
-    for k in reversed(range((window.size + 1) // 2)):
-        copies, old = 1 if 2 * k + 1 == window.size else 2, float(taps[k])
+def _tap_rows(window: Window, ndim: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The taps as they are, for lines, and for slabs; see job.h.
+
+    After rounding they must still weigh 1 in all, or the excess would bias every variance.
+    """
+    taps = window.taps
+    if ndim == 1:
+        return np.tile(_rounded(taps, 1, dtype), 3)
+    line = (taps / taps.max()).astype(dtype)
+    total = math.fsum(line.tolist()) ** (-1 / (ndim - 1))
+    return np.concatenate([taps.astype(dtype), line, _rounded(taps * total, total, dtype)])
+
+
+def _rounded(exact: NDArray[np.float64], total: float, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Round symmetric taps, passing what each gains or loses on to the next smaller."""
+    taps = exact.astype(dtype)
+    excess = math.fsum([*taps.tolist(), -total])
+    for k in reversed(range((len(taps) + 1) // 2)):
+        copies, old = 1 if 2 * k + 1 == len(taps) else 2, float(taps[k])
         taps[k] = taps[-1 - k] = max(0, old - excess / copies)
         excess += copies * (float(taps[k]) - old)
     return taps
 
 
 def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: bool) -> Shape:
-    width, height, ndim = _WIDTHS[engine], 192, len(extent)
-    if engine == "packed":
-        height = 64
-    elif ndim == 1:
+    """Windows per tile along each axis, from limits in pixels found by measurement."""
+    width, height, middle, ndim = _WIDTHS[engine], 192, 1, len(extent)
+    if engine == "packed":  # packed.h has room for 1024 pixels, and no more
+        return _tile(
+            extent,
+            (width if stride == 1 and size < 32 else 1024) // stride,
+            1,
+            max(96, 4 * size) // stride,
+        )
+    if ndim == 1:
         width = 4096
     elif ndim > 2:
-        width //= 8 if ndim > 3 else 4
-    elif gradient:
-        width, height = width // 2, 128
+        width, sheet = (width // 8, 2**12) if ndim == 3 else (width // 16, 2**14)
+        middle = max(4, round((sheet / width) ** (1 / (ndim - 2))))
+        height = 32 if gradient else height
+    else:
+        width, height = (width // 4, 128) if gradient else (width, height)
+        while width > 128 and math.prod(extent) * stride**2 < 12 * width * height:
+            width //= 2  # enough tiles to share between threads
     # Large windows get larger tiles, or most of the work would be on their overlap.
     width = max(width, min(6 * size, 2**17 // size))
     height = max(height, min(6 * size, 2**20 // size))
-    middle = max(
-        4, round((2**12 / width if ndim == 3 else 2**14 / width) ** (1 / max(1, ndim - 2)))
-    )
-    if gradient and ndim > 2:
-        height = 32
-    if engine != "packed":
-        width *= min(stride, 4)
     return _tile(extent, width // stride, middle, height // stride)
 
 

@@ -75,7 +75,7 @@ def test_random_shapes_types_windows_and_layouts(seed):
 
 
 @pytest.mark.parametrize("window", [gaussian(), box(7)])
-@pytest.mark.parametrize("windows", [1, 2, 7, 8, 9, 15, 16, 17, 63, 64, 65, 128, 129, 257, 513])
+@pytest.mark.parametrize("windows", [1, 2, 7, 8, 9, 15, 16, 17, 63, 65, 128, 129, 257, 1025])
 def test_widths_around_vector_and_tile_edges(rng, window, windows):
     x, y, top = noisy_pair(rng, (window.size + windows % 6, window.size - 1 + windows), np.uint8)
     check(x, y, Convention(window=window), top)
@@ -107,10 +107,19 @@ def test_several_tiles_along_each_axis(rng, shape, window, border):
 @pytest.mark.parametrize("border", BORDERS)
 def test_byte_boxes_with_strides_across_tiles(rng, stride, border):
     x, y, top = noisy_pair(rng, (13, 1101), np.uint8)
-    check(x, y, Convention(window=box(4), stride=stride, border=border), top)
+    for size in (4, 7, 8):
+        check(x, y, Convention(window=box(size), stride=stride, border=border), top)
 
 
-@pytest.mark.parametrize(("size", "stride"), [(17, 1), (35, 2), (128, 1), (129, 1)])
+@pytest.mark.parametrize("stride", [1, 2, 4])
+def test_the_widest_byte_tile_under_the_largest_box(rng, stride):
+    x, y = rng.integers(0, 256, (2, 130, 2048 + 127), np.uint8)
+    convention = Convention(window=box(128), stride=stride)
+    want = ssim_maps(x / 1, y / 1, data_range=255, convention=convention).ssim
+    assert_allclose(ssim_maps(x, y, convention=convention).ssim, want, 0, 1e-12)
+
+
+@pytest.mark.parametrize(("size", "stride"), [(7, 1), (8, 4), (12, 1), (35, 2), (128, 1), (129, 1)])
 @pytest.mark.parametrize("dtype", ["u1", "u2", "i2"])
 def test_large_boxes_at_full_contrast(rng, size, stride, dtype):
     top = np.iinfo(dtype).max

@@ -14,7 +14,8 @@ typedef struct {
     sf_reader reader;
     R(lines) lines;
     R(outlet) outlet;
-    const real *taps;
+    const real *line_taps, *slab_taps;
+    const ptrdiff_t *postponed; /* slabs that `emit` will filter itself, as it pools them */
     real *sums[SF_AXES]; /* running sums, per axis */
     ptrdiff_t vectors, pitch;
     int mode, takes_roots;
@@ -29,14 +30,19 @@ static void R(fast_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     R(load_line)(&self->reader, at, lines[0], lines[1], lines[2]);
     if (job->stride > 1) R(deal_lines)(&self->lines, job, n);
     for (int i = 0; i < n; i++)
-        R(filter)(self->lines.dealt[i], job->stride > 1 ? self->lines.offsets : NULL, self->taps,
-                  job->size, self->vectors, i < 2, (real *)row + 2 * i * LANES, self->pitch);
+        R(filter)
+        (self->lines.dealt[i], job->stride > 1 ? self->lines.offsets : NULL, self->line_taps,
+         job->size, self->vectors, i < 2, (real *)row + 2 * i * LANES, self->pitch);
 }
 
 static void R(fast_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, ptrdiff_t index,
                             int n, char *out) {
+    R(fast) *self = (R(fast) *)sweep;
     (void)index;
-    R(filter_slabs)(sweep, ((R(fast) *)sweep)->taps, axis, offsets, n, out);
+    const int postpone = !axis && n == SF_BLOCK && sweep->size == 11 && self->mode == SF_POOLED &&
+                         !sweep->tile->masked;
+    self->postponed = postpone ? offsets : NULL;
+    if (!postpone) R(filter_slabs)(sweep, self->slab_taps, axis, offsets, n, out);
 }
 
 /* For a large box on integers the sums are exact, so they can run: add what enters the window and
@@ -89,6 +95,69 @@ static void R(running_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offse
     }
 }
 
+/* The tile's constants, and what is summed and watched over a few rows. */
+typedef struct { vec c1, c2, pivot_s, pivot_d, a, b, c, sum, drift, square; } R(tally);
+
+/* One vector of windows. half1 and half2 are e1 / 2 and e2 / 2; `over` is keep / `under`. */
+typedef struct { vec mean_s, mean_d, var_d, under2, over1, over2, half1, half2; } R(terms);
+
+SF_INLINE R(tally) R(start_tally)(const sf_tile *tile, double gain) {
+    const sf_job *job = tile->job;
+    const double *weights = job->polynomial;
+    const vec zero = V(set)(0);
+    return (R(tally)){
+        V(set)((real)(2 * job->c1)), V(set)((real)(2 * job->c2)),
+        V(set)((real)(2 * tile->pivot * job->scale)), V(set)((real)(tile->pivot_d * job->scale)),
+        V(set)((real)(gain * weights[0])), V(set)((real)(gain * weights[1])),
+        V(set)((real)(gain * weights[2] * 2)), zero, zero, zero};
+}
+
+/* Add the tally to the tile's total, and return whether its windows can be trusted. */
+SF_INLINE int R(close_tally)(R(fast) *self, const R(tally) *tally) {
+    self->sweep.tile->total.sum += 2 * R(add_lanes)(tally->sum);
+    self->drift_left -= R(add_lanes)(tally->drift);
+    return self->drift_left >= 0 && R(top_lane)(tally->square) <= self->most_square;
+}
+
+SF_INLINE R(terms) R(window_terms)(R(tally) *tally, vec s, vec ss, vec d, vec dd, vec keep,
+                                   int mode) {
+    R(terms) t;
+    /* Within the limits, rounding is far smaller than C2 and can turn no sign but var_d's. */
+    t.var_d = V(fnma)(d, d, dd);
+    if (mode == SF_ROWS) t.var_d = V(max)(t.var_d, V(set)(0));
+    t.mean_s = V(add)(s, tally->pivot_s), t.mean_d = V(add)(d, tally->pivot_d);
+    const vec top1 = V(mul)(t.mean_d, t.mean_d);
+    const vec under1 = V(fma)(t.mean_s, t.mean_s, V(add)(top1, tally->c1));
+    t.under2 = V(add)(V(fnma)(s, s, ss), V(add)(t.var_d, tally->c2));
+    const vec both = V(div)(keep, V(mul)(under1, t.under2));
+    t.over1 = V(mul)(both, t.under2), t.over2 = V(mul)(both, under1);
+    t.half1 = V(mul)(top1, t.over1), t.half2 = V(mul)(t.var_d, t.over2);
+    /* A NaN anywhere in a window reaches `drift`. */
+    tally->drift = V(fma)(dd, t.over2, tally->drift);
+    tally->square = V(max)(tally->square, V(add)(ss, dd));
+    if (mode == SF_POOLED) /* a pooled objective weighs e2 by 1 */
+        tally->sum =
+            V(add)(tally->sum, V(fma)(t.half1, V(fma)(tally->c, t.half2, tally->a), t.half2));
+    return t;
+}
+
+/* The usual case in one loop: the last pass of 11 taps goes straight into the sum. */
+static int R(filter_and_pool)(R(fast) *self, ptrdiff_t start) {
+    const real *rows[11 + SF_BLOCK - 1], *taps = self->slab_taps, *keeps = self->outlet.keep;
+    R(point_rows)(rows, self->sweep.ring[0] + start, self->postponed, 11);
+    R(tally) tally = R(start_tally)(self->sweep.tile, 1);
+    for (ptrdiff_t i = 0, end = 4 * self->outlet.n; i < end; i += 4 * LANES, keeps += LANES) {
+        vec planes[4][SF_BLOCK];
+        SF_UNROLL for (int k = 0; k < 4; k++)
+            R(filter_column)(rows, i + k * LANES, taps, 11, planes[k]);
+        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
+            R(window_terms)(&tally, planes[0][j], planes[1][j], planes[2][j], planes[3][j],
+                            V(load)(keeps), SF_POOLED);
+    }
+    self->sweep.tile->total.count += (double)(SF_BLOCK * self->outlet.n);
+    return R(close_tally)(self, &tally);
+}
+
 /* Turn `n` filtered rows into what the mode asks for. `weighted` rows are not yet divided by
  * their weight. Returns whether the results can be trusted. */
 SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t n, int mode,
@@ -97,66 +166,51 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
     const sf_job *job = tile->job;
     R(outlet) *outlet = &self->outlet;
     const ptrdiff_t width = outlet->n, pitch = self->pitch;
+    const int masked = weighted && tile->masked;
     const real *keeps = outlet->keep;
     real *const out[3] = {outlet->e1, outlet->e2, outlet->spare};
-    const vec zero = V(set)(0), c1 = V(set)((real)(2 * job->c1)), c2 = V(set)((real)(2 * job->c2));
-    const vec pivot_s = V(set)((real)(2 * tile->pivot * job->scale));
-    const vec pivot_d = V(set)((real)(tile->pivot_d * job->scale));
-    const real volume = weighted && !tile->masked ? (real)pow((double)job->size, job->ndim) : 1;
-    const double gain = mode == SF_PARTIALS ? job->gains[tile->plane] * job->scale : 0;
-    const vec a = V(set)((real)(gain * job->polynomial[0])), b = V(set)((real)(gain * job->polynomial[1]));
-    const vec c = V(set)((real)(gain * job->polynomial[2] * 2));
-    vec sum1 = zero, sum2 = zero, sum12 = zero, drift = zero, square = zero, doubt = zero;
+    const real volume = weighted && !masked ? (real)pow((double)job->size, job->ndim) : 1;
+    R(tally)
+    tally =
+        R(start_tally)(tile, mode == SF_PARTIALS ? -4 * job->gains[tile->plane] * job->scale : 1);
+    vec doubt = V(set)(0);
 
     for (; n--; row++) {
-        if (weighted && tile->masked) R(keep_centres)(outlet, &self->reader, row);
+        if (masked) R(keep_centres)(outlet, &self->reader, row);
         for (ptrdiff_t i = 0; i < width; i += LANES, in += pitch) {
             const vec keep = V(load)(keeps + i);
             vec s = V(load)(in), ss = V(load)(in + LANES), share = keep;
             vec d = V(load)(in + 2 * LANES), dd = V(load)(in + 3 * LANES);
             if (weighted) {
-                const vec weight = tile->masked ? V(load)(in + 4 * LANES) : V(set)(volume);
+                const vec weight = masked ? V(load)(in + 4 * LANES) : V(set)(volume);
                 share = V(div)(keep, V(max)(weight, V(set)((real)1e-30)));
                 s = V(mul)(s, share), ss = V(mul)(ss, share);
                 d = V(mul)(d, share), dd = V(mul)(dd, share);
             }
-            /* Within the limits, rounding is far smaller than C2 and cannot turn a sign but var_d's. */
-            const vec var_d = mode == SF_ROWS ? V(max)(V(fnma)(d, d, dd), zero) : V(fnma)(d, d, dd);
-            const vec mean_s = V(add)(s, pivot_s), mean_d = V(add)(d, pivot_d);
-            const vec top1 = V(mul)(mean_d, mean_d);
-            const vec under1 = V(fma)(mean_s, mean_s, V(add)(top1, c1));
-            const vec under2 = V(add)(V(fnma)(s, s, ss), V(add)(var_d, c2));
-            const vec both = V(div)(keep, V(mul)(under1, under2));
-            const vec over1 = V(mul)(both, under2), over2 = V(mul)(both, under1);
-            const vec half1 = V(mul)(top1, over1), half2 = V(mul)(var_d, over2);
-
-            /* A NaN anywhere in a window reaches `drift`. */
-            drift = V(fma)(dd, over2, drift);
-            square = V(max)(square, V(add)(ss, dd));
-            if (mode == SF_POOLED) {
-                sum1 = V(add)(sum1, half1), sum2 = V(add)(sum2, half2);
-                sum12 = V(fma)(half1, half2, sum12);
-            } else if (mode == SF_ROWS) {
+            const R(terms) t = R(window_terms)(&tally, s, ss, d, dd, keep, mode);
+            if (mode == SF_ROWS) {
                 const vec minus_two = V(set)(-2);
-                V(store)(out[0] + i, V(sub)(zero, V(max)(V(mul)(half1, minus_two), minus_two)));
-                V(store)(out[1] + i, V(add)(half2, half2));
+                V(store)
+                (out[0] + i, V(sub)(V(set)(0), V(max)(V(mul)(t.half1, minus_two), minus_two)));
+                V(store)(out[1] + i, V(add)(t.half2, t.half2));
                 /* The error of d2 is about rounding * dd / sqrt(var_d * under2). */
                 const vec error = V(mul)(V(mul)(dd, keep), V(set)(R(root_error)));
-                doubt = V(max)(doubt, V(fnma)(var_d, under2, V(mul)(error, error)));
-            } else {
-                /* See gradient_template.h. `by1` and `by2` are -d objective / d e, over `under`. */
-                const vec factor = V(mul)(V(set)(-4), weighted && tile->masked ? share : keep);
-                const vec by1 = V(mul)(V(mul)(V(fma)(c, half2, a), over1), factor);
-                const vec by2 = V(mul)(V(mul)(V(fma)(c, half1, b), over2), factor);
-                const vec per_s = V(mul)(by2, half2), per_d = V(sub)(by2, per_s);
-                const vec per_mean = V(mul)(by1, V(fma)(half1, V(sub)(mean_s, mean_d), mean_d));
+                doubt = V(max)(doubt, V(fnma)(t.var_d, t.under2, V(mul)(error, error)));
+            } else if (mode == SF_PARTIALS) {
+                /* A, B and C of gradient_template.h. `by` is -4 d objective / d e, over `under`. */
+                vec by1 = V(mul)(V(fma)(tally.c, t.half2, tally.a), t.over1);
+                vec by2 = V(mul)(V(fma)(tally.c, t.half1, tally.b), t.over2);
+                if (masked) by1 = V(mul)(by1, share), by2 = V(mul)(by2, share);
+                const vec per_s = V(mul)(by2, t.half2), per_d = V(sub)(by2, per_s);
+                const vec per_mean =
+                    V(mul)(by1, V(fma)(t.half1, V(sub)(t.mean_s, t.mean_d), t.mean_d));
                 V(store)(out[0] + i, V(fnma)(per_s, s, V(fnma)(per_d, d, per_mean)));
                 V(store)(out[1] + i, per_s);
                 V(store)(out[2] + i, per_d);
             }
         }
         if (mode == SF_POOLED) {
-            tile->total.count += weighted ? R(total_of)(outlet->keep, width).sum : (double)width;
+            tile->total.count += masked ? R(total_of)(outlet->keep, width).sum : (double)width;
         } else if (mode == SF_ROWS) {
             outlet->index = sf_map_index(tile, &tile->windows, row);
             R(deliver)(outlet, out[0], out[1]);
@@ -164,26 +218,21 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
             R(store_partials)(tile, row, out);
         }
     }
-    if (mode == SF_POOLED) {
-        const double *weights = job->polynomial;
-        tile->total.sum += 2 * R(add_lanes)(V(fma)(V(set)((real)(2 * weights[2])), sum12,
-            V(fma)(V(set)((real)weights[0]), sum1, V(mul)(V(set)((real)weights[1]), sum2))));
-    }
-    self->drift_left -= R(add_lanes)(drift);
-    return self->drift_left >= 0 && R(top_lane)(square) <= self->most_square &&
-           !(mode == SF_ROWS && self->takes_roots && R(top_lane)(doubt) > 0);
+    return R(close_tally)(self, &tally) && !(self->takes_roots && R(top_lane)(doubt) > 0);
 }
 
 static int R(fast_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff_t n) {
     R(fast) *self = (R(fast) *)sweep;
-    const real *in = (const real *)rows;
     const int weighted = sweep->tile->masked || sweep->row == R(running_row);
     /* A few rows at a time keep the sums in `real` short. */
-    for (const ptrdiff_t end = row + n; row < end; row += n, in += n * self->vectors * self->pitch) {
-        n = SF_MIN(end - row, SF_BLOCK);
+    for (ptrdiff_t done = 0; done < n; done += SF_BLOCK) {
+        const real *in = (const real *)(rows + done * sweep->row_bytes);
+        const ptrdiff_t count = SF_MIN(n - done, SF_BLOCK);
 #define SF_FINISH(mode) \
-    (weighted ? R(finish)(self, in, row, n, mode, 1) : R(finish)(self, in, row, n, mode, 0))
-        if (!(self->mode == SF_POOLED ? SF_FINISH(SF_POOLED)
+    (weighted ? R(finish)(self, in, row + done, count, mode, 1) \
+              : R(finish)(self, in, row + done, count, mode, 0))
+        if (!(self->postponed ? R(filter_and_pool)(self, done / SF_BLOCK * sweep->row_bytes)
+              : self->mode == SF_POOLED ? SF_FINISH(SF_POOLED)
               : self->mode == SF_ROWS ? SF_FINISH(SF_ROWS) : SF_FINISH(SF_PARTIALS)))
             return 0;
 #undef SF_FINISH
@@ -214,7 +263,9 @@ static int R(fast_engine)(sf_tile *tile) {
     R(fast) self;
     self.vectors = SF_CEIL(width, LANES);
     self.pitch = (4 + tile->masked) * LANES;
-    self.taps = R(spread_taps)(tile);
+    self.line_taps = R(spread_taps)(tile, SF_LINE_TAPS);
+    self.slab_taps = R(spread_taps)(tile, SF_SLAB_TAPS);
+    self.postponed = NULL;
     self.lines.lines[2] = NULL;
     R(plan_lines)(&self.lines, tile, 2 + tile->masked, width);
     sf_plan_sweep(&self.sweep, tile, &tile->windows, job->stride,
@@ -228,8 +279,8 @@ static int R(fast_engine)(sf_tile *tile) {
     self.sweep.row = running ? R(running_row) : R(fast_row);
     self.sweep.combine = running ? R(running_combine) : R(fast_combine);
     self.sweep.emit = R(fast_emit);
-    self.mode = job->gains ? SF_PARTIALS
-                : job->pool == SF_POLYNOMIAL && !job->any_maps ? SF_POOLED : SF_ROWS;
+    const int pooled = job->pool == SF_POLYNOMIAL && job->polynomial[1] == 1 && !job->any_maps;
+    self.mode = job->gains ? SF_PARTIALS : pooled ? SF_POOLED : SF_ROWS;
     self.takes_roots = job->pool == SF_DISTANCE_POOL || job->maps[SF_D2] || job->maps[SF_DISTANCE];
     choose_pivots(tile, &self.reader);
     if (!R(set_limits)(&self, tile)) return 0;

@@ -1,19 +1,21 @@
 /* Weighted sums along a line and across slabs. Included once per type. */
 
-/* The first half of the taps, each repeated through a vector: windows are symmetric. */
-static const real *R(spread_taps)(sf_tile *tile) {
+/* The first half of a row of taps, each repeated through a vector: windows are symmetric. */
+static const real *R(spread_taps)(sf_tile *tile, int row) {
     const sf_job *job = tile->job;
     const ptrdiff_t half = SF_CEIL(job->size, 2);
     real *taps = SF_TAKE(tile, half * LANES, real);
-    for (ptrdiff_t k = 0; taps && k < half; k++)
-        V(store)(taps + k * LANES, V(set)(sizeof(real) == 4 ? job->taps32[k] : (real)job->taps[k]));
+    for (ptrdiff_t k = 0, i = row * job->size; taps && k < half; k++, i++)
+        V(store)(taps + k * LANES, V(set)(sizeof(real) == 4 ? job->taps32[i] : (real)job->taps[i]));
     return taps;
 }
 
 /* Filter `n` adjacent vectors, and their squares if asked, storing each pair `pitch` apart.
- * Tap k reads offsets[k] bytes on, or with no table, k elements on. */
+ * Tap k reads offsets[k] bytes on, or with no table, k elements on. A `tuned` size is an odd
+ * constant, and its middle tap is 1. */
 SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const real *taps,
-                                 ptrdiff_t size, int n, int squares, real *out, ptrdiff_t pitch) {
+                                 ptrdiff_t size, int tuned, int n, int squares, real *out,
+                                 ptrdiff_t pitch) {
 #define SF_TAP(k, i) \
     V(load)(offsets ? (const real *)((const char *)in + offsets[k]) + (i) * LANES \
                     : in + (k) + (i) * LANES)
@@ -23,7 +25,7 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
         sum[i] = square[i] = V(set)(0);
         if (size % 2) {
             const vec middle = SF_TAP(half, i);
-            sum[i] = V(mul)(V(load)(taps + half * LANES), middle);
+            sum[i] = tuned ? middle : V(mul)(V(load)(taps + half * LANES), middle);
             square[i] = V(mul)(sum[i], middle);
         }
     }
@@ -43,22 +45,24 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
 }
 
 SF_INLINE void R(filter_run)(const real *in, const ptrdiff_t *offsets, const real *taps,
-                             ptrdiff_t size, ptrdiff_t vectors, int squares, real *out,
+                             ptrdiff_t size, int tuned, ptrdiff_t vectors, int squares, real *out,
                              ptrdiff_t pitch) {
-    ptrdiff_t i = 0;
-    for (; i + 4 <= vectors; i += 4)
-        R(filter_vectors)(in + i * LANES, offsets, taps, size, 4, squares, out + i * pitch, pitch);
-    for (; i < vectors; i++)
-        R(filter_vectors)(in + i * LANES, offsets, taps, size, 1, squares, out + i * pitch, pitch);
+    const int n = tuned && squares ? 2 : 4;
+    for (; vectors >= n; vectors -= n, in += n * LANES, out += n * pitch)
+        R(filter_vectors)(in, offsets, taps, size, tuned, n, squares, out, pitch);
+    for (; vectors; vectors--, in += LANES, out += pitch)
+        R(filter_vectors)(in, offsets, taps, size, tuned, 1, squares, out, pitch);
 }
 
 SF_INLINE void R(filter_sized)(const real *__restrict in, const ptrdiff_t *offsets,
                                const real *__restrict taps, ptrdiff_t size, ptrdiff_t vectors,
                                int squares, real *__restrict out, ptrdiff_t pitch) {
-    if (offsets) R(filter_run)(in, offsets, taps, size, vectors, squares, out, pitch);
-    else if (size == 11) R(filter_run)(in, NULL, taps, 11, vectors, squares, out, pitch);
-    else if (size == 7) R(filter_run)(in, NULL, taps, 7, vectors, squares, out, pitch);
-    else R(filter_run)(in, NULL, taps, size, vectors, squares, out, pitch);
+    const int tuned = taps[(size - 1) / 2 * LANES] == 1;
+    if (offsets) R(filter_run)(in, offsets, taps, size, 0, vectors, squares, out, pitch);
+    else if (tuned && size == 11)
+        R(filter_run)(in, NULL, taps, 11, 1, vectors, squares, out, pitch);
+    else if (tuned && size == 7) R(filter_run)(in, NULL, taps, 7, 1, vectors, squares, out, pitch);
+    else R(filter_run)(in, NULL, taps, size, 0, vectors, squares, out, pitch);
 }
 
 static void R(filter)(const real *in, const ptrdiff_t *offsets, const real *taps, ptrdiff_t size,
@@ -67,25 +71,37 @@ static void R(filter)(const real *in, const ptrdiff_t *offsets, const real *taps
     else R(filter_sized)(in, offsets, taps, size, vectors, 0, out, pitch);
 }
 
-/* SF_BLOCK slabs at once, which share most of what they load. */
-SF_INLINE void R(filter_block)(const char *__restrict ring, const ptrdiff_t *__restrict offsets,
+/* One vector of each of SF_BLOCK slabs, which share most of what they load. `size` is odd.
+ * Taps go outermost: four short chains advance together, and few rows are live at once. */
+SF_INLINE void R(filter_column)(const real *const *rows, ptrdiff_t i, const real *taps, int size,
+                                vec sum[SF_BLOCK]) {
+    SF_UNROLL for (int k = 0; k < size / 2; k++) {
+        const vec tap = V(load)(taps + k * LANES);
+        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
+            const vec pair = V(add)(V(load)(rows[j + k] + i), V(load)(rows[j + size - 1 - k] + i));
+            sum[j] = k ? V(fma)(tap, pair, sum[j]) : V(mul)(tap, pair);
+        }
+    }
+    const vec middle = V(load)(taps + size / 2 * LANES);
+    SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
+        sum[j] = V(fma)(middle, V(load)(rows[j + size / 2] + i), sum[j]);
+}
+
+SF_INLINE void R(point_rows)(const real **rows, const char *ring, const ptrdiff_t *offsets,
+                             int size) {
+    SF_UNROLL for (int k = 0; k < size + SF_BLOCK - 1; k++)
+        rows[k] = (const real *)(ring + offsets[k]);
+}
+
+SF_INLINE void R(filter_block)(const char *ring, const ptrdiff_t *offsets,
                                const real *__restrict taps, int size, ptrdiff_t length,
                                real *__restrict out) {
+    const real *rows[11 + SF_BLOCK - 1];
+    R(point_rows)(rows, ring, offsets, size);
     for (ptrdiff_t i = 0; i < length; i += LANES) {
-        vec in[11 + SF_BLOCK - 1], sum[SF_BLOCK];
-        SF_UNROLL for (int k = 0; k < size + SF_BLOCK - 1; k++)
-            in[k] = V(load)((const real *)(ring + offsets[k]) + i);
-        /* Taps outermost: four short chains advance together, and few rows are live at once. */
-        SF_UNROLL for (int k = 0; k < size / 2; k++) {
-            const vec tap = V(load)(taps + k * LANES);
-            SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
-                const vec pair = V(add)(in[j + k], in[j + size - 1 - k]);
-                sum[j] = k ? V(fma)(tap, pair, sum[j]) : V(mul)(tap, pair);
-            }
-        }
-        const vec middle = V(load)(taps + size / 2 * LANES);
-        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
-            V(store)(out + j * length + i, V(fma)(middle, in[j + size / 2], sum[j]));
+        vec sum[SF_BLOCK];
+        R(filter_column)(rows, i, taps, size, sum);
+        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) V(store)(out + j * length + i, sum[j]);
     }
 }
 
@@ -117,7 +133,8 @@ static void R(plan_lines)(R(lines) *self, sf_tile *tile, int n, ptrdiff_t width)
     self->length = stride == 1 ? self->run : self->span;
     self->offsets = SF_TAKE(tile, size, ptrdiff_t);
     for (ptrdiff_t k = 0; self->offsets && k < size; k++)
-        self->offsets[k] = (stride == 1 ? k : k % stride * self->run + k / stride) * (ptrdiff_t)sizeof(real);
+        self->offsets[k] =
+            (stride == 1 ? k : k % stride * self->run + k / stride) * (ptrdiff_t)sizeof(real);
     for (int i = 0; i < n; i++) {
         /* Lanes past the last window are computed too, so they must hold plain numbers. */
         self->dealt[i] = self->lines[i] = SF_TAKE(tile, self->length, real);
@@ -139,8 +156,10 @@ SF_INLINE void R(deal_line)(const real *__restrict line, ptrdiff_t span, ptrdiff
 static void R(deal_lines)(const R(lines) *self, const sf_job *job, int n) {
     const ptrdiff_t stride = job->stride, runs = SF_MIN(stride, job->size);
     for (int i = 0; i < n; i++) {
-        if (stride == 2 && runs == 2) R(deal_line)(self->lines[i], self->span, 2, 2, self->run, self->dealt[i]);
-        else if (stride == 4 && runs == 4) R(deal_line)(self->lines[i], self->span, 4, 4, self->run, self->dealt[i]);
+        if (stride == 2 && runs == 2)
+            R(deal_line)(self->lines[i], self->span, 2, 2, self->run, self->dealt[i]);
+        else if (stride == 4 && runs == 4)
+            R(deal_line)(self->lines[i], self->span, 4, 4, self->run, self->dealt[i]);
         else R(deal_line)(self->lines[i], self->span, stride, runs, self->run, self->dealt[i]);
     }
 }

@@ -10,7 +10,7 @@ typedef struct {
     sf_sweep sweep;
     sf_reader reader;
     R(outlet) outlet;
-    const real *taps;
+    const real *line_taps, *slab_taps;
     ptrdiff_t vectors;
 } R(backward);
 
@@ -21,14 +21,15 @@ static void R(backward_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     for (int axis = 0; axis < tile->last; axis++)
         line = line * (tile->pixels.count[axis] + sweep->size - 1) + at[axis] - sweep->origin[axis];
     for (int k = 0; k < 3; k++)
-        R(filter)((const real *)tile->partials + (3 * line + k) * tile->partial_pitch, NULL,
-                  self->taps, sweep->size, self->vectors, 0, (real *)row + k * LANES, 3 * LANES);
+        R(filter)
+        ((const real *)tile->partials + (3 * line + k) * tile->partial_pitch, NULL, self->line_taps,
+         sweep->size, self->vectors, 0, (real *)row + k * LANES, 3 * LANES);
 }
 
 static void R(backward_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets,
                                 ptrdiff_t index, int n, char *out) {
     (void)index;
-    R(filter_slabs)(sweep, ((R(backward) *)sweep)->taps, axis, offsets, n, out);
+    R(filter_slabs)(sweep, ((R(backward) *)sweep)->slab_taps, axis, offsets, n, out);
 }
 
 static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff_t n) {
@@ -61,7 +62,8 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     self.vectors = SF_CEIL(width, LANES);
     tile->partial_pitch = SF_CEIL(self.vectors * LANES + job->size - 1, LANES) * LANES;
     ptrdiff_t length = 3 * tile->partial_pitch;
-    for (int axis = 0; axis < tile->last; axis++) length *= tile->pixels.count[axis] + job->size - 1;
+    for (int axis = 0; axis < tile->last; axis++)
+        length *= tile->pixels.count[axis] + job->size - 1;
     tile->partials = SF_TAKE(tile, length, real);
     if (tile->memory) memset(tile->partials, 0, (size_t)length * sizeof(real));
 
@@ -70,7 +72,8 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     if (sf_rows(&tile->windows, job->ndim) && !forward(tile)) return 0;
     if (tile->memory) tile->used = kept; /* the forward pass's scratch is free again */
 
-    self.taps = R(spread_taps)(tile);
+    self.line_taps = R(spread_taps)(tile, SF_LINE_TAPS);
+    self.slab_taps = R(spread_taps)(tile, SF_SLAB_TAPS);
     sf_plan_sweep(&self.sweep, tile, &tile->pixels, 1,
                   3 * self.vectors * LANES * (ptrdiff_t)sizeof(real));
     R(plan_outlet)(&self.outlet, tile, width);

@@ -2,7 +2,8 @@
 
 static ptrdiff_t tiles_per_plane(const sf_job *job) {
     ptrdiff_t tiles = 1;
-    for (int axis = 0; axis < job->ndim; axis++) tiles *= SF_CEIL(job->extent[axis], job->tile[axis]);
+    for (int axis = 0; axis < job->ndim; axis++)
+        tiles *= SF_CEIL(job->extent[axis], job->tile[axis]);
     return tiles;
 }
 
@@ -57,7 +58,8 @@ static void find_windows(sf_tile *tile) {
 }
 
 static const char *plane_of(const sf_array *array, ptrdiff_t item, ptrdiff_t channel) {
-    return array->data ? array->data + item * array->item_step + channel * array->channel_step : NULL;
+    return array->data ? array->data + item * array->item_step + channel * array->channel_step
+                       : NULL;
 }
 
 /* Tasks run through channels first: interleaved ones then find their pixels in cache. */
@@ -102,7 +104,8 @@ void sf_reduce(const sf_job *job, double *values, double *counts) {
     const ptrdiff_t tiles = tiles_per_plane(job), channels = job->channels;
     const double q = sf_scaled_power(job);
     for (ptrdiff_t plane = 0; plane < job->items * channels; plane++) {
-        const sf_total *parts = job->totals + plane / channels * tiles * channels + plane % channels;
+        const sf_total *parts =
+            job->totals + plane / channels * tiles * channels + plane % channels;
         sf_total total = {0, 0, 0};
         /* In two levels, so that rounding does not pile up over a very large image. */
         for (ptrdiff_t start = 0; start < tiles; start += 256) {

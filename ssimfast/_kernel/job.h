@@ -40,6 +40,8 @@ typedef struct {
     /* Window w of an axis starts at pixel w * stride - pad. */
     ptrdiff_t size, stride, pad[SF_AXES], windows[SF_AXES];
     int border, running;    /* running: a box on small integers, summed exactly */
+    /* Rows of `size` taps: as they are, for the fast engines' lines, and for their slabs. The last
+     * two are scaled against each other so that the line's middle tap is 1, and free. */
     const double *taps;
     const float *taps32;
 

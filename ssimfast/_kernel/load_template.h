@@ -1,13 +1,24 @@
 /* Lines of s = x + y and d = x - y, less the tile's pivots and scaled. Included once per type. */
 
-#define SF_LOAD_PAIRS(load, bytes) \
-    for (ptrdiff_t next = 0; next < n; next += LANES) { \
-        const ptrdiff_t i = SF_MIN(next, n - LANES); /* the last vector overlaps its neighbour */ \
-        const vec a = load(x + i * (bytes)), b = load(y + i * (bytes)); \
-        V(store)(s + i, (bytes) <= 2 \
+#define SF_LOAD_PAIR(load, bytes, i) \
+    do { \
+        const vec a = load(x + (i) * (bytes)), b = load(y + (i) * (bytes)); \
+        V(store)(s + (i), (bytes) <= 2 \
             ? V(fma)(V(add)(a, b), scale, V(add)(shift, shift)) \
             : V(add)(V(fma)(a, scale, shift), V(fma)(b, scale, shift))); \
-        V(store)(d + i, V(fma)(V(sub)(a, b), scale, shift_d)); \
+        V(store)(d + (i), V(fma)(V(sub)(a, b), scale, shift_d)); \
+    } while (0)
+
+/* The last vector overlaps its neighbour, rather than read past the line. */
+#define SF_LOAD_PAIRS(load, bytes) \
+    { \
+        ptrdiff_t i = 0; \
+        for (; i + 2 * LANES < n; i += 2 * LANES) { \
+            SF_LOAD_PAIR(load, bytes, i); \
+            SF_LOAD_PAIR(load, bytes, i + LANES); \
+        } \
+        if (i + LANES < n) SF_LOAD_PAIR(load, bytes, i); \
+        SF_LOAD_PAIR(load, bytes, n - LANES); \
     }
 
 /* Pixels that do not count read as 0, and `weights` says which do. */
@@ -19,22 +30,31 @@ SF_INLINE void R(load_line)(const sf_reader *reader, const ptrdiff_t *at, real *
     const int type = job->x.type;
     const uint8_t *inside = tile->masked ? read_inside(reader, at) : NULL;
     if (type == job->y.type && !job->luma && n >= LANES &&
-        (type == SF_U8 || type == SF_U16 || type == SF_F32 || (type == SF_F64 && sizeof(real) == 8))) {
+        (type == SF_U8 || type == SF_U16 || type == SF_F32 ||
+         (type == SF_F64 && sizeof(real) == 8))) {
         const char *x = fetch(job, &job->x, tile->x, at, n, 0, reader->raw[0]);
         const char *y = fetch(job, &job->y, tile->y, at, n, 0, reader->raw[1]);
-        const vec scale = V(set)((real)job->scale), shift = V(set)((real)(-tile->pivot * job->scale));
+        const vec scale = V(set)((real)job->scale),
+                  shift = V(set)((real)(-tile->pivot * job->scale));
         const vec shift_d = V(set)((real)(-tile->pivot_d * job->scale));
         if (type == SF_U8) SF_LOAD_PAIRS(V(load_u8), 1)
         else if (type == SF_U16) SF_LOAD_PAIRS(V(load_u16), 2)
         else if (type == SF_F32) SF_LOAD_PAIRS(V(load_f32), 4)
         else SF_LOAD_PAIRS(V(load), 8)
     } else {
-        if (!job->omit_nan) read_pair(reader, at);
-        const double *x = reader->x, *y = reader->y;
+        const char *x = (const char *)reader->x, *y = (const char *)reader->y;
+        if (type == SF_F64 && job->y.type == SF_F64 && !job->luma) {
+            x = fetch(job, &job->x, tile->x, at, n, 0, reader->raw[0]);
+            y = fetch(job, &job->y, tile->y, at, n, 0, reader->raw[1]);
+        } else if (!job->omit_nan) {
+            read_pair(reader, at);
+        }
         const double scale = job->scale, pivot = tile->pivot, pivot_d = tile->pivot_d;
         for (ptrdiff_t i = 0; i < n; i++) {
-            s[i] = (real)(((x[i] - pivot) + (y[i] - pivot)) * scale);
-            d[i] = (real)((x[i] - y[i] - pivot_d) * scale);
+            double a, b;
+            memcpy(&a, x + 8 * i, 8), memcpy(&b, y + 8 * i, 8);
+            s[i] = (real)(((a - pivot) + (b - pivot)) * scale);
+            d[i] = (real)((a - b - pivot_d) * scale);
         }
     }
     for (ptrdiff_t i = 0, end = inside ? n : 0; i < end; i++) {
@@ -45,3 +65,4 @@ SF_INLINE void R(load_line)(const sf_reader *reader, const ptrdiff_t *at, real *
     }
 }
 #undef SF_LOAD_PAIRS
+#undef SF_LOAD_PAIR

@@ -7,40 +7,44 @@
  * The four planes sum s, s² + d², d and d². All may wrap around, since the windows' sums do not.
  */
 
+/* Lanes from one phase to the next; planes are four of these apart. A constant keeps addresses
+ * out of the registers. It allows tiles of 1024 pixels under a window of 128, and spare vectors. */
+enum { PHASE = 336, PLANE = 4 * PHASE };
+
 typedef struct {
-    ptrdiff_t lanes;   /* of columns, per phase */
-    ptrdiff_t pitch;   /* between phases; planes are four of these apart */
+    ptrdiff_t lanes; /* of columns, per phase */
     uint32_t *columns, *sums;
 } sf_packed;
 
 /* For the two phases that share these 16-bit halves: add entering - leaving to `plain`, and
  * return the change in their squares. */
-SF_INLINE void slide_halves(int_vec entering, int_vec leaving, uint32_t *plain, ptrdiff_t apart,
+SF_INLINE void slide_halves(int_vec entering, int_vec leaving, uint32_t *plain,
                             int_vec squares[2]) {
     const int_vec change = int_sub16(entering, leaving), both = int_add16(entering, leaving);
     int_store(plain, int_add(int_load(plain), int_dot16(change, int_set(1))));
-    int_store(plain + apart, int_add(int_load(plain + apart), int_dot16(change, int_set(1 << 16))));
+    int_store(plain + 2 * PHASE,
+              int_add(int_load(plain + 2 * PHASE), int_dot16(change, int_set(1 << 16))));
     squares[0] = int_dot16(int_and(change, int_set(0xffff)), both);
     squares[1] = int_dot16(int_and(change, int_set(-65536)), both);
 }
 
 /* rows: x and y entering the window, then x and y leaving it. */
 static void slide_columns(const sf_packed *self, const char *const rows[4]) {
-    const ptrdiff_t pitch = self->pitch, lanes = self->lanes;
+    const ptrdiff_t lanes = self->lanes;
     const char *const in[4] = {rows[0], rows[1], rows[2], rows[3]};
-    uint32_t *const columns = self->columns;
-    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+    uint32_t *columns = self->columns;
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES, columns += INT_LANES) {
         int_vec bytes[4];
         SF_UNROLL for (int k = 0; k < 4; k++) bytes[k] = int_load(in[k] + 4 * i);
         SF_UNROLL for (int odd = 0; odd < 2; odd++) {
             int_vec v[4], ss[2], dd[2];
             SF_UNROLL for (int k = 0; k < 4; k++)
                 v[k] = odd ? int_high_bytes(bytes[k]) : int_and(bytes[k], int_set(0x00ff00ff));
-            uint32_t *out = columns + odd * pitch + i;
-            slide_halves(int_add16(v[0], v[1]), int_add16(v[2], v[3]), out, 2 * pitch, ss);
-            slide_halves(int_sub16(v[0], v[1]), int_sub16(v[2], v[3]), out + 8 * pitch, 2 * pitch, dd);
+            uint32_t *out = columns + odd * PHASE;
+            slide_halves(int_add16(v[0], v[1]), int_add16(v[2], v[3]), out, ss);
+            slide_halves(int_sub16(v[0], v[1]), int_sub16(v[2], v[3]), out + 2 * PLANE, dd);
             SF_UNROLL for (int high = 0; high < 2; high++) {
-                uint32_t *all = out + (4 + 2 * high) * pitch, *of_d = all + 8 * pitch;
+                uint32_t *all = out + PLANE + 2 * high * PHASE, *of_d = all + 2 * PLANE;
                 int_store(all, int_add(int_load(all), int_add(ss[high], dd[high])));
                 int_store(of_d, int_add(int_load(of_d), dd[high]));
             }
@@ -50,68 +54,104 @@ static void slide_columns(const sf_packed *self, const char *const rows[4]) {
 
 /* Sum one plane's columns over each window. Halving s² + d² keeps it below 2^31. */
 SF_INLINE void sum_windows(const sf_packed *self, int plane, ptrdiff_t size, ptrdiff_t lanes) {
-    const ptrdiff_t pitch = self->pitch;
-    const uint32_t *columns = self->columns + 4 * plane * pitch, *entering[4];
-    uint32_t *out = self->sums + 4 * plane * pitch, first = 0;
-    for (size_t k = 0; k < (size_t)size; k++) first += columns[k % 4 * (size_t)pitch + k / 4];
+    const uint32_t *columns = self->columns + plane * PLANE, *entering[4];
+    uint32_t *out = self->sums + plane * PLANE, first = 0;
+    for (size_t k = 0; k < (size_t)size; k++) first += columns[k % 4 * PHASE + k / 4];
     SF_UNROLL for (size_t p = 0; p < 4; p++)
-        entering[p] = columns + (p + (size_t)size) % 4 * (size_t)pitch + (p + (size_t)size) / 4;
+        entering[p] = columns + (p + (size_t)size) % 4 * PHASE + (p + (size_t)size) / 4;
     int_vec carry = int_set((int)first);
     for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
         int_vec moved[4]; /* the change from the window of phase 0 to the one p + 1 on */
         SF_UNROLL for (int p = 0; p < 4; p++) {
-            moved[p] = int_sub(int_load(entering[p] + i), int_load(columns + p * pitch + i));
+            moved[p] = int_sub(int_load(entering[p] + i), int_load(columns + p * PHASE + i));
             if (p) moved[p] = int_add(moved[p], moved[p - 1]);
         }
         const int_vec scan = int_scan(moved[3]), start = int_add(carry, int_sub(scan, moved[3]));
         carry = int_add(carry, int_last(scan));
         SF_UNROLL for (int p = 0; p < 4; p++) {
             const int_vec sum = p ? int_add(start, moved[p - 1]) : start;
-            int_store(out + p * pitch + i, plane == 1 ? int_half(sum) : sum);
+            int_store(out + p * PHASE + i, plane == 1 ? int_half(sum) : sum);
         }
     }
 }
 
-/* The same for a small window, which is quicker added up than scanned. */
-SF_INLINE void sum_small_windows(const sf_packed *self, int plane, int size, int stride,
-                                 ptrdiff_t lanes) {
-    const ptrdiff_t pitch = self->pitch;
-    const uint32_t *__restrict columns = self->columns + 4 * plane * pitch;
-    uint32_t *__restrict out = self->sums + 4 * plane * pitch;
-#define SF_COLUMN(k) int_load(columns + (k) % 4 * pitch + (k) / 4 + i)
+/* The same for a window of 7, which is quicker added up than scanned. */
+SF_INLINE void sum_sevens(const sf_packed *self, int plane, ptrdiff_t lanes) {
+    const uint32_t *__restrict columns = self->columns + plane * PLANE;
+    uint32_t *__restrict out = self->sums + plane * PLANE;
+#define SF_COLUMN(k) int_load(columns + (k) % 4 * PHASE + (k) / 4 + i)
     for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
-        int_vec sum = SF_COLUMN(0);
-        SF_UNROLL for (int k = 1; k < size; k++) sum = int_add(sum, SF_COLUMN(k));
-        SF_UNROLL for (int p = 0; p <= 4 - stride; p++) {
-            if (p) sum = int_add(sum, int_sub(SF_COLUMN(p - 1 + size), SF_COLUMN(p - 1)));
-            int_store(out + p * pitch + i, plane == 1 ? int_half(sum) : sum);
-        }
+        const int_vec all =
+            int_add(int_add(SF_COLUMN(3), SF_COLUMN(4)), int_add(SF_COLUMN(5), SF_COLUMN(6)));
+        const int_vec two = SF_COLUMN(2), seven = SF_COLUMN(7);
+        const int_vec left = int_add(all, int_add(two, SF_COLUMN(1)));
+        const int_vec right = int_add(all, int_add(seven, SF_COLUMN(8)));
+        const int_vec sums[4] = {int_add(left, SF_COLUMN(0)), int_add(left, seven),
+                                 int_add(right, two), int_add(right, SF_COLUMN(9))};
+        SF_UNROLL for (int p = 0; p < 4; p++)
+            int_store(out + p * PHASE + i, plane == 1 ? int_half(sums[p]) : sums[p]);
     }
 #undef SF_COLUMN
 }
 
-static void sum_planes(const sf_packed *self, ptrdiff_t size, ptrdiff_t stride, ptrdiff_t lanes) {
+static void sum_planes(const sf_packed *self, ptrdiff_t size, ptrdiff_t lanes) {
     SF_UNROLL for (int plane = 0; plane < 4; plane++) {
-        if (size == 7) sum_small_windows(self, plane, 7, 1, lanes);
-        else if (size == 8 && stride == 4) sum_small_windows(self, plane, 8, 4, lanes);
+        if (size == 7) sum_sevens(self, plane, lanes);
         else sum_windows(self, plane, size, lanes);
+    }
+}
+
+/* A window of 8 with a stride of 4 is made of 2 x 2 blocks, each one lane wide and four rows tall.
+ * Sum a row of blocks into `slot` 0 or 1. rows: x and y, for each of the four. */
+static void sum_blocks(const sf_packed *self, const char *const rows[8], ptrdiff_t slot) {
+    const ptrdiff_t lanes = self->lanes;
+    uint32_t *__restrict out = self->columns + slot * PHASE;
+    const int_vec low = int_set(0x00ff00ff), ones = int_set(0x00010001);
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+        int_vec s = int_set(0), d = s, ss = s, dd = s;
+        SF_UNROLL for (int k = 0; k < 8; k += 2) {
+            const int_vec x = int_load(rows[k] + 4 * i), y = int_load(rows[k + 1] + 4 * i);
+            SF_UNROLL for (int odd = 0; odd < 2; odd++) {
+                const int_vec a = odd ? int_high_bytes(x) : int_and(x, low);
+                const int_vec b = odd ? int_high_bytes(y) : int_and(y, low);
+                const int_vec sum = int_add16(a, b), gap = int_sub16(a, b);
+                s = int_add16(s, sum), ss = int_add(ss, int_dot16(sum, sum));
+                d = int_add16(d, gap), dd = int_add(dd, int_dot16(gap, gap));
+            }
+        }
+        int_store(out + i, int_dot16(s, ones));
+        int_store(out + PLANE + i, int_half(int_add(ss, dd)));
+        int_store(out + 2 * PLANE + i, int_dot16(d, ones));
+        int_store(out + 3 * PLANE + i, dd);
+    }
+}
+
+static void join_blocks(const sf_packed *self, ptrdiff_t lanes) {
+    for (int plane = 0; plane < 4; plane++) {
+        const uint32_t *upper = self->columns + plane * PLANE, *lower = upper + PHASE;
+        uint32_t *out = self->sums + plane * PLANE;
+        for (ptrdiff_t i = 0; i < lanes; i += INT_LANES)
+            int_store(out + i, int_add(int_add(int_load(upper + i), int_load(upper + i + 1)),
+                                       int_add(int_load(lower + i), int_load(lower + i + 1))));
     }
 }
 
 /* Finish `n` windows of one phase. Everything before the constants is exact in float64.
  * With `pooled`, add (1 - SSIM) / 2 to `sum`; otherwise store e1 and e2. */
-SF_INLINE vec finish_phase(const uint32_t *sums, ptrdiff_t apart, const R(outlet) *outlet,
+SF_INLINE vec finish_phase(const uint32_t *sums, const R(outlet) *outlet,
                            const double *keep, ptrdiff_t n, const vec constants[3], int pooled,
                            vec sum) {
     const vec area = constants[0], twice_area = V(add)(area, area), two = V(set)(2);
-    for (ptrdiff_t i = 0; i < n; i += LANES) {
-        const vec s = V(load_i32)(sums + i), d = V(load_i32)(sums + 2 * apart + i);
+    SF_TWICE for (ptrdiff_t i = 0; i < n; i += LANES) {
+        const vec s = V(load_i32)(sums + i), d = V(load_i32)(sums + 2 * PLANE + i);
         const vec top1 = V(mul)(d, d), means = V(fma)(s, s, top1);
-        const vec minus_top2 = V(fnma)(area, V(load_i32)(sums + 3 * apart + i), top1);
+        const vec minus_top2 = V(fnma)(area, V(load_i32)(sums + 3 * PLANE + i), top1);
         const vec under1 = V(add)(means, constants[1]);
-        const vec under2 = V(sub)(constants[2], V(fnma)(twice_area, V(load_i32)(sums + apart + i), means));
+        const vec under2 =
+            V(sub)(constants[2], V(fnma)(twice_area, V(load_i32)(sums + PLANE + i), means));
         if (pooled) {
-            const vec top = V(fnma)(minus_top2, under1, V(mul)(top1, V(fma)(two, minus_top2, under2)));
+            const vec top =
+                V(fnma)(minus_top2, under1, V(mul)(top1, V(fma)(two, minus_top2, under2)));
             sum = V(fma)(V(div)(top, V(mul)(under1, under2)), V(load)(keep + i), sum);
         } else {
             V(store)(outlet->e1 + i, V(div)(V(add)(top1, top1), under1));
@@ -125,18 +165,20 @@ static int packed_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
     const ptrdiff_t size = job->size, stride = job->stride, phases = 4 / stride;
     const ptrdiff_t width = tile->windows.count[1], span = sf_span(job, width);
-    const ptrdiff_t most = SF_CEIL(width, phases), window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
+    const ptrdiff_t most = SF_CEIL(width, phases),
+                    window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
     sf_packed self;
     self.lanes = SF_CEIL(span, 4 * INT_LANES) * INT_LANES;
-    self.pitch = (SF_CEIL(window_lanes + size / 4 + 1 + INT_LANES, 16) | 1) * 16;
-    self.columns = SF_TAKE(tile, 16 * self.pitch, uint32_t);
-    self.sums = SF_TAKE(tile, 16 * self.pitch, uint32_t);
-    char *buffers = sf_take_scratch(tile, 5, (size_t)(4 * self.lanes));
+    self.columns = SF_TAKE(tile, 4 * PLANE, uint32_t);
+    self.sums = SF_TAKE(tile, 4 * PLANE, uint32_t);
+    char *buffers = sf_take_scratch(tile, 9, (size_t)(4 * self.lanes));
     R(outlet) outlet;
     R(plan_outlet)(&outlet, tile, most);
     if (!tile->memory) return 1;
-    memset(self.columns, 0, (size_t)(16 * self.pitch) * sizeof(uint32_t));
-    memset(buffers, 0, (size_t)(20 * self.lanes));
+    for (int k = 0; k < 16; k++)
+        for (ptrdiff_t i = 0; i < window_lanes + size / 4 + INT_LANES; i += INT_LANES)
+            int_store(self.columns + k * PHASE + i, int_set(0));
+    memset(buffers, 0, (size_t)(36 * self.lanes));
     outlet.step = phases;
 
     /* Denominators are whole numbers, so a tiny constant changes nothing but 0 / 0. */
@@ -146,32 +188,37 @@ static int packed_engine(sf_tile *tile) {
     const double *weights = job->polynomial;
     const int pooled = job->pool == SF_POLYNOMIAL && !job->any_maps && weights[0] == 1 &&
                        weights[1] == 1 && weights[2] == -1;
-    const ptrdiff_t slack = 4 * self.lanes - span, top = tile->windows.first[0] * stride - job->pad[0];
+    const ptrdiff_t slack = 4 * self.lanes - span,
+                    top = tile->windows.first[0] * stride - job->pad[0];
     ptrdiff_t at[2] = {0, tile->windows.first[1] * stride - job->pad[1]}, next = 0;
+    const int blocks = size == 8 && stride == 4;
     vec total = V(set)(0);
 
     for (ptrdiff_t row = 0; row < tile->windows.count[0]; row++) {
-        for (; next < row * stride + size; next++) {
-            const char *zeros = buffers + 16 * self.lanes, *rows[4] = {zeros, zeros, zeros, zeros};
-            for (int k = 0; k < (next < size ? 2 : 4); k += 2) {
+        for (; next < row * stride + size; next += blocks ? 4 : 1) {
+            const char *zeros = buffers + 32 * self.lanes, *rows[8] = {zeros, zeros, zeros, zeros};
+            for (int k = 0; k < (blocks ? 8 : next < size ? 2 : 4); k += 2) {
                 char *buffer = buffers + 4 * k * self.lanes;
-                at[0] = top + next - k / 2 * size;
+                at[0] = top + next + k / 2 * (blocks ? 1 : -size);
                 rows[k] = fetch(job, &job->x, tile->x, at, span, slack, buffer);
-                rows[k + 1] = fetch(job, &job->y, tile->y, at, span, slack, buffer + 4 * self.lanes);
+                rows[k + 1] =
+                    fetch(job, &job->y, tile->y, at, span, slack, buffer + 4 * self.lanes);
             }
-            slide_columns(&self, rows);
+            if (blocks) sum_blocks(&self, rows, next / 4 % 2);
+            else slide_columns(&self, rows);
         }
-        sum_planes(&self, size, stride, window_lanes);
+        if (blocks) join_blocks(&self, window_lanes);
+        else sum_planes(&self, size, window_lanes);
         vec sum = V(set)(0);
         for (ptrdiff_t phase = 0; phase < SF_MIN(phases, width); phase++) {
-            const uint32_t *sums = self.sums + phase * stride * self.pitch;
+            const uint32_t *sums = self.sums + phase * stride * PHASE;
             const ptrdiff_t n = most - (phase + (most - 1) * phases >= width);
             if (pooled) {
-                sum = finish_phase(sums, 4 * self.pitch, &outlet, outlet.keep + most - n, n,
+                sum = finish_phase(sums, &outlet, outlet.keep + most - n, n,
                                    constants, 1, sum);
                 continue;
             }
-            finish_phase(sums, 4 * self.pitch, &outlet, NULL, n, constants, 0, sum);
+            finish_phase(sums, &outlet, NULL, n, constants, 0, sum);
             outlet.n = n;
             outlet.index = sf_map_index(tile, &tile->windows, row) + phase;
             R(deliver)(&outlet, outlet.e1, outlet.e2);
@@ -179,6 +226,7 @@ static int packed_engine(sf_tile *tile) {
         total = V(add)(total, sum);
     }
     if (pooled)
-        tile->total = (sf_total){2 * R(add_lanes)(total), (double)(width * tile->windows.count[0]), 0};
+        tile->total =
+            (sf_total){2 * R(add_lanes)(total), (double)(width * tile->windows.count[0]), 0};
     return 1;
 }

@@ -13,8 +13,9 @@ SF_INLINE void add_runs(const double *__restrict in, ptrdiff_t size, ptrdiff_t n
 #define SF_HALVE(source, sum, result) \
     for (ptrdiff_t i = 0; i < n; i++) { \
         source a, b, c, d; \
-        memcpy(&a, upper + 2 * i * sizeof a, sizeof a), memcpy(&b, upper + (2 * i + 1) * sizeof a, sizeof a); \
-        memcpy(&c, lower + 2 * i * sizeof a, sizeof a), memcpy(&d, lower + (2 * i + 1) * sizeof a, sizeof a); \
+        const size_t left = 2 * (size_t)i * sizeof a, right = left + sizeof a; \
+        memcpy(&a, upper + left, sizeof a), memcpy(&b, upper + right, sizeof a); \
+        memcpy(&c, lower + left, sizeof a), memcpy(&d, lower + right, sizeof a); \
         ((result *)out)[i] = (result)(((sum)a + c) + ((sum)b + d)) / 4; \
     }
 
@@ -44,9 +45,10 @@ static void halve_tile(const sf_reader *reader) {
             ptrdiff_t at[SF_AXES];
             sf_locate_pixel(tile, row, 0, at);
             for (int k = 0; k < 2; k++, at[0]++)
-                lines[k] = fetch(job, j ? &job->y : &job->x, j ? tile->y : tile->x, at, reader->n, 0,
-                                 reader->raw[k]);
-            const ptrdiff_t place = sf_map_index(tile, &tile->windows, row) * (job->maps_are_float32 ? 4 : 8);
+                lines[k] = fetch(job, j ? &job->y : &job->x, j ? tile->y : tile->x, at, reader->n,
+                                 0, reader->raw[k]);
+            const ptrdiff_t place =
+                sf_map_index(tile, &tile->windows, row) * (job->maps_are_float32 ? 4 : 8);
             halve(lines[0], lines[1], job->x.type, job->maps_are_float32, reader->n / 2,
                   (char *)job->maps[SF_MEAN_X + j] + place);
         }
@@ -115,7 +117,7 @@ static double squared_bytes(const uint8_t *x, const uint8_t *y, ptrdiff_t n) {
         const ptrdiff_t end = i + SF_MIN((n - i) / (4 * INT_LANES), 4096) * 4 * INT_LANES;
         const int_vec low = int_set(0x00ff00ff);
         int_vec sum = int_set(0);
-        for (; i < end; i += 4 * INT_LANES) {
+        SF_TWICE for (; i < end; i += 4 * INT_LANES) {
             const int_vec a = int_load(x + i), b = int_load(y + i);
             const int_vec even = int_sub16(int_and(a, low), int_and(b, low));
             const int_vec odd = int_sub16(int_high_bytes(a), int_high_bytes(b));

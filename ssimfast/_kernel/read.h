@@ -80,7 +80,8 @@ static const char *assemble(const sf_job *job, const sf_array *array, const char
     const ptrdiff_t width = job->shape[job->ndim - 1], step = array->step[job->ndim - 1];
     const int bytes = array->bytes;
     if (!line) return memset(out, fill, (size_t)(n * bytes));
-    const ptrdiff_t low = SF_MIN(SF_MAX(-first, 0), n), high = SF_MAX(SF_MIN(width - first, n), low);
+    const ptrdiff_t low = SF_MIN(SF_MAX(-first, 0), n),
+                    high = SF_MAX(SF_MIN(width - first, n), low);
     if (high > low) gather(out + low * bytes, line + (first + low) * step, high - low, step, bytes);
     for (ptrdiff_t i = low ? 0 : high; i < n; i = i + 1 == low ? high : i + 1) {
         const ptrdiff_t source = source_index(first + i, width, job->border);
@@ -103,9 +104,10 @@ SF_INLINE const char *fetch(const sf_job *job, const sf_array *array, const char
     const int last = job->ndim - 1;
     const ptrdiff_t first = at[last], step = array->step[last];
     const char *line = line_of(job, array, plane, at);
-    if (line && last && step > 0 && n * step <= 4096) {
+    if (line && last && step > 0 && n * step <= 4096 && n < 1024) {
         /* Narrow strips are too short for the hardware to see where the next line lies. */
-        const uintptr_t ahead = (uintptr_t)line + (uintptr_t)(first * step + 4 * array->step[last - 1]);
+        const uintptr_t ahead =
+            (uintptr_t)line + (uintptr_t)(first * step + 4 * array->step[last - 1]);
         for (ptrdiff_t i = 0; i < n * step + 63; i += 64) sf_prefetch(ahead + (uintptr_t)i);
     }
     if (line && step == array->bytes && !array->swapped && first >= 0 &&
@@ -203,7 +205,8 @@ static const uint8_t *read_inside(const sf_reader *reader, const ptrdiff_t *at) 
     if (mask != inside) memcpy(inside, mask, (size_t)n);
     read_pair(reader, at);
     const double *x = reader->x, *y = reader->y;
-    for (ptrdiff_t i = 0; i < n; i++) inside[i] = (inside[i] != 0) & (x[i] == x[i]) & (y[i] == y[i]);
+    for (ptrdiff_t i = 0; i < n; i++)
+        inside[i] = (inside[i] != 0) & (x[i] == x[i]) & (y[i] == y[i]);
     return inside;
 }
 

@@ -19,7 +19,8 @@ typedef struct {
     double *mean[3], *var[3], *cov, *powered[2];
 } sf_stable;
 
-/* Merge the windows at in[signal] + offsets[k]; `pixels` are windows of one. in[3] is the weight. */
+/* Merge the windows at in[signal] + offsets[k], which may be single `pixels`.
+ * in[3] holds their weights, and then their covariances. */
 SF_INLINE void merge(const sf_job *job, const double *const in[4], const ptrdiff_t *offsets,
                      int pixels, int masked, double *out) {
 #define SF_PART(signal, k, part) \
@@ -91,7 +92,8 @@ static void stable_combine(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, 
     (void)index;
     for (ptrdiff_t i = 0; i < length; i += SF_STABLE_PITCH) {
         const double *first = (const double *)sweep->ring[axis] + i;
-        const double *const in[4] = {first, first + 3 * LANES, first + 6 * LANES, first + 9 * LANES};
+        const double *const in[4] = {first, first + 3 * LANES, first + 6 * LANES,
+                                     first + 9 * LANES};
         for (int j = 0; j < n; j++) {
             double *out = (double *)slabs + j * length + i;
             if (sweep->tile->masked) merge(sweep->tile->job, in, offsets + j, 0, 1, out);

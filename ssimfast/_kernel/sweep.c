@@ -20,7 +20,8 @@ void sf_plan_sweep(sf_sweep *sweep, sf_tile *tile, const sf_box *box, ptrdiff_t 
         sweep->ring[axis] = sf_take_scratch(tile, slots, (size_t)pitch);
         /* Listed twice over, so that any run of slots is contiguous in the table. */
         ptrdiff_t *offsets = sweep->offsets[axis] = SF_TAKE(tile, 2 * slots, ptrdiff_t);
-        for (ptrdiff_t i = 0; offsets && i < slots; i++) offsets[i] = offsets[i + slots] = i * pitch;
+        for (ptrdiff_t i = 0; offsets && i < slots; i++)
+            offsets[i] = offsets[i + slots] = i * pitch;
         if (axis) bytes *= box->count[axis];
     }
     sweep->finished = sf_take_scratch(tile, tile->last ? sweep->block : 1, (size_t)bytes);

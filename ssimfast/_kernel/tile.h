@@ -10,14 +10,17 @@
 
 #ifdef _MSC_VER
 #define SF_INLINE static __forceinline
-#define SF_UNROLL
 #else
 #define SF_INLINE static inline __attribute__((always_inline))
-#ifdef __clang__
-#define SF_UNROLL
-#else
-#define SF_UNROLL _Pragma("GCC unroll 16")
 #endif
+
+/* GCC needs telling to unroll; the other compilers do it themselves. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define SF_UNROLL _Pragma("GCC unroll 16")
+#define SF_TWICE _Pragma("GCC unroll 2")
+#else
+#define SF_UNROLL
+#define SF_TWICE
 #endif
 
 #define SF_MIN(a, b) ((a) < (b) ? (a) : (b))
