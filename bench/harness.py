@@ -20,6 +20,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import ssimfast
+
 Call = Callable[[], object]
 
 
@@ -162,6 +164,11 @@ def _measure_here(
     with threads(count):
         measure(report, count)
     return report.rows
+
+
+def allowing_for_simd(ratio: float) -> float:
+    """The kernel's targets against its peers are set for AVX-512, and are two thirds without."""
+    return ratio if ssimfast.show_config("dicts")["simd"] == "avx512" else ratio * 2 / 3
 
 
 def speedup(report: Report, name: str, ours: Call, peer: Call, at_least: float) -> None:

@@ -44,7 +44,8 @@ def unshrink(gradient: Array, fine: Pair, blocks: Blocks, counts: Array | None) 
     padded = map(max, covered, np.add(sides, blocks.pad))
     spread = np.zeros((*gradient.shape[:2], *padded), gradient.dtype)
     for corner in np.ndindex((size,) * len(sides)):
-        spread[(..., *map(slice, corner, covered, [size] * len(sides)))] = share
+        steps = [slice(start, end, size) for start, end in zip(corner, covered, strict=True)]
+        spread[:, :, *steps] = share
     spread = unpad(spread, sides, blocks.pad, blocks.border)
     if fine.mask is not None:
         np.copyto(spread, 0, where=~fine.mask)

@@ -8,12 +8,11 @@ from typing import Any
 
 def number(value: Any, name: str) -> float:
     """Any real number, infinities and NaN included."""
+    plain = value.tolist() if hasattr(value, "tolist") else value  # arrays and tensors
     try:
-        if isinstance(value, str | bytes | bool) or getattr(value, "imag", 0):
+        if isinstance(plain, str | bytes | bool):
             raise TypeError
-        return float(value)
-    except RuntimeError:  # real PyTorch tensors refuse `.imag`
-        return number(value.tolist(), name)
+        return float(plain)
     except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must be one real number, not {value!r}") from None
 

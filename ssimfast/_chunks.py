@@ -10,7 +10,7 @@ import numpy as np
 from ssimfast import _checks, _inputs
 from ssimfast._extras import require
 from ssimfast._overlap import Cuts, Layout, downsampling_factor, stand_in
-from ssimfast._pair import NAN_POLICIES, _arrange, prepare
+from ssimfast._pair import NAN_POLICIES, arrange, missing_mask_axes, prepare
 from ssimfast._workers import check_workers
 
 da = require("dask.array", "dask")
@@ -80,12 +80,13 @@ def overlapping_blocks(
 
     arrays = [x.rechunk(chunks), y.rechunk(chunks)]
     if mask is not None:
-        optional = [axis % x.ndim for axis in (channel_axis, batch_axis) if axis is not None]
-        arrays.append(_spread(_as_chunked(mask, "mask"), x.shape, chunks, optional))
+        mask = _as_chunked(mask, "mask")
+        missing = missing_mask_axes(mask.shape, x.shape, batch_axis, channel_axis)
+        arrays.append(_spread(mask, x.shape, chunks, missing))
     overlapped = [da.overlap.overlap(array, depth, boundary="none") for array in arrays]
     options = replace(pair, x=np.empty(0, x.dtype), y=np.empty(0, y.dtype))
     return Blocked(
-        [_arrange(array, pair.axes) for array in overlapped],
+        [arrange(array, pair.axes) for array in overlapped],
         Layout(options, nan_policy, tuple(cuts)),
     )
 
@@ -117,16 +118,8 @@ def _as_chunked(value: Any, name: str) -> Any:
     return da.from_array(_Unread(value) if isinstance(value, np.memmap) else value, name=False)
 
 
-def _spread(mask: Any, shape: tuple[int, ...], chunks: list[Chunks], optional: list[int]) -> Any:
-    """Give `mask` the images' shape and chunks, repeating it along the `optional` axes."""
-    for missing in ([], optional[:1], optional[1:], optional):
-        if mask.ndim + len(missing) == len(shape):
-            spread = da.expand_dims(mask, missing) if missing else mask
-            short = [axis for axis, side in enumerate(shape) if spread.shape[axis] != side]
-            if all(axis in optional and spread.shape[axis] == 1 for axis in short):
-                own = [(1,) if axis in short else sizes for axis, sizes in enumerate(chunks)]
-                return da.broadcast_to(spread.rechunk(own), shape, tuple(chunks))
-    raise ValueError(
-        f"mask has shape {mask.shape}, but the images have {shape}: "
-        "give it their shape, with or without the channel and batch axes"
-    )
+def _spread(mask: Any, shape: tuple[int, ...], chunks: list[Chunks], missing: list[int]) -> Any:
+    """Give `mask` the images' shape and chunks."""
+    mask = da.expand_dims(mask, missing) if missing else mask
+    own = [(1,) if side == 1 else sizes for side, sizes in zip(mask.shape, chunks, strict=True)]
+    return da.broadcast_to(mask.rechunk(own), shape, tuple(chunks))

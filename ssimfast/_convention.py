@@ -185,6 +185,10 @@ class Convention:
         if self.sample_covariance and self.window.size == 1:
             raise ValueError("sample_covariance needs a window of at least 2 samples")
 
+    def __hash__(self) -> int:
+        # Every call looks its plan up by this, so it takes just a few fields.
+        return hash((self.window.size, self.window.sigma, self.k1, self.k2, self.border))
+
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "Convention":
         """Start from a named implementation's formula.
@@ -242,4 +246,4 @@ def resolve_convention(convention: Any) -> Convention:
             f"convention must be a preset's name or a Convention, not {convention!r}; "
             "to change the window, pass Convention(window=...)"
         )
-    return PRESETS[_checks.one_of(convention, "convention", PRESETS)]
+    return PRESETS.get(convention) or Convention.preset(convention)

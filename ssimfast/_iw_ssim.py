@@ -12,7 +12,7 @@ from ssimfast._convention import Convention
 from ssimfast._index import ssim
 from ssimfast._maps import ssim_maps
 from ssimfast._planes import prepare_planes, score_planes, too_small
-from ssimfast._scores import WEIGHTS, _check_weights
+from ssimfast._scores import WEIGHTS, check_weights
 
 # The weights' noise variance is stated for this range, so every image is scaled to it.
 _RANGE = 255.0
@@ -81,7 +81,7 @@ def iw_ssim(
     0.81
     """
     convention = Convention(k1=k1, k2=k2)
-    exponents = _check_weights(weights)
+    exponents = check_weights(weights)
     images = {"reference": reference, "distorted": distorted}
     pair = prepare_planes(
         images, data_range, channel_axis, batch_axis, color, nan_policy, dtype, workers

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ssimfast import _inputs
 from ssimfast._convention import Convention
-from ssimfast._pair import Pair, _apply_nan_policy, _spread_mask
+from ssimfast._pair import Pair, apply_nan_policy, spread_mask
 from ssimfast._passes import check_window_fits, downsampling_blocks, shrink
 from ssimfast._plan import Blocks, count_windows, padding
 
@@ -125,11 +125,11 @@ class Layout:
             )
         if mask is not None:
             mask = _inputs.as_array(mask, "mask")
-            mask = _spread_mask(mask, x.shape, None, None) if mask.any() else mask != 0
+            mask = spread_mask(mask, x.shape, None, None) if mask.any() else mask != 0
         for hidden in (hidden_x, hidden_y):
             if hidden is not None:
                 mask = ~hidden if mask is None else mask & ~hidden
-        omit_nan = self.nan_policy != "propagate" and _apply_nan_policy(self.nan_policy, x, y, mask)
+        omit_nan = self.nan_policy != "propagate" and apply_nan_policy(self.nan_policy, x, y, mask)
         if self.options.luma and mask is not None:
             mask = mask.all(axis=1, keepdims=True)
         return replace(self.options, x=x, y=y, mask=mask, omit_nan=omit_nan)

@@ -1,5 +1,6 @@
 """Check a call's images and options, and lay them out as the kernel reads them."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,9 @@ NAN_POLICIES = ("propagate", "omit", "raise")
 _LUMA = (0.298936, 0.587043, 0.114021)
 _STUDIO_LUMA = (65.481 / 255, 128.553 / 255, 24.966 / 255)
 
+Shape = tuple[int, ...]
+# The caller's axis behind each of ours; None for an item or channel axis that we added.
+Axes = tuple[int | None, ...]
 # Channel weights, an offset, and whether integer input is rounded afterwards.
 Luma = tuple[tuple[float, float, float], float, bool]
 
@@ -32,8 +36,7 @@ class Pair:
     luma: Luma | None
     dtype: np.dtype[Any]
     workers: int | None
-    # The caller's axis behind each of ours; None for an item or channel axis that we added.
-    axes: tuple[int | None, ...]
+    axes: Axes
 
     @property
     def masked(self) -> bool:
@@ -85,12 +88,12 @@ def prepare(
             raise ValueError(f"channel_axis and batch_axis are both {batch_axis}: they must differ")
 
     if mask is not None:
-        mask = _spread_mask(mask, x.shape, batch_axis, channel_axis)
+        mask = spread_mask(mask, x.shape, batch_axis, channel_axis)
     for part in hidden:
         mask = ~part if mask is None else mask & ~part
     if hidden and not mask.any():
         raise ValueError("every pixel is masked, so there is nothing to compare")
-    omit_nan = nan_policy != "propagate" and _apply_nan_policy(nan_policy, x, y, mask)
+    omit_nan = nan_policy != "propagate" and apply_nan_policy(nan_policy, x, y, mask)
 
     luma = None
     if convention.color == "volume":
@@ -100,11 +103,11 @@ def prepare(
         if luma and mask is not None:
             mask = mask.all(channel_axis, keepdims=True)
 
-    axes = (batch_axis, channel_axis, *_spatial_axes(x, y, batch_axis, channel_axis))
+    axes = _axes(x.shape, x.strides, y.strides, batch_axis, channel_axis)
     return Pair(
-        _arrange(x, axes),
-        _arrange(y, axes),
-        None if mask is None else _arrange(mask, axes),
+        arrange(x, axes),
+        arrange(y, axes),
+        None if mask is None else arrange(mask, axes),
         omit_nan,
         convention,
         data_range,
@@ -115,30 +118,31 @@ def prepare(
     )
 
 
-def _spatial_axes(x: NDArray[Any], y: NDArray[Any], *others: int | None) -> list[int]:
-    axes = [axis for axis in range(x.ndim) if axis not in others]
-    if not 0 < len(axes) <= MAX_AXES:
+@functools.lru_cache(maxsize=256)
+def _axes(shape: Shape, x_steps: Shape, y_steps: Shape, *leading: int | None) -> Axes:
+    spatial = [axis for axis in range(len(shape)) if axis not in leading]
+    if not 0 < len(spatial) <= MAX_AXES:
         raise ValueError(
-            f"images need 1 to {MAX_AXES} spatial axes, but shape {x.shape} leaves {len(axes)}: "
+            f"images need 1 to {MAX_AXES} spatial axes, but shape {shape} leaves {len(spatial)}: "
             "check channel_axis and batch_axis"
         )
-    if not (x.flags.c_contiguous and y.flags.c_contiguous):
-        # Windows are the same along every axis, so rows may run wherever memory does.
-        steps = [abs(a) + abs(b) for a, b in zip(x.strides, y.strides, strict=True)]
-        axes.sort(key=lambda axis: (x.shape[axis] > 1, -steps[axis]))
-    return axes
+    # Windows are the same along every axis, so rows may run wherever memory does.
+    spatial.sort(key=lambda axis: (shape[axis] > 1, -abs(x_steps[axis]) - abs(y_steps[axis])))
+    return (*leading, *spatial)
 
 
-def _arrange(array: NDArray[Any], axes: tuple[Any, ...]) -> NDArray[Any]:
-    if axes[1] is not None:
-        return array.transpose(axes[1:])[None] if axes[0] is None else array.transpose(axes)
-    if axes[0] is None:
-        return array.transpose(axes[2:])[None, None]
-    return array.transpose(axes[:1] + axes[2:])[:, None]
+def arrange(array: Any, axes: Axes) -> Any:
+    """View `array` with the axes (item, channel, spatial...)."""
+    item, channel = axes[:2]
+    if channel is None and item is None:
+        return (array if axes[2:] == (0, 1) else array.transpose(axes[2:]))[None, None]
+    if channel is None:
+        return array.transpose((item, *axes[2:]))[:, None]
+    return array.transpose(axes[1:])[None] if item is None else array.transpose(axes)
 
 
-def _spread_mask(
-    mask: Any, shape: tuple[int, ...], batch_axis: int | None, channel_axis: int | None
+def spread_mask(
+    mask: Any, shape: Shape, batch_axis: int | None, channel_axis: int | None
 ) -> NDArray[np.bool_]:
     mask = _inputs.as_array(mask, "mask")
     if mask.dtype.kind != "b":
@@ -151,22 +155,29 @@ def _spread_mask(
         mask = inside
     if not mask.any():
         raise ValueError("mask is empty: it must be True on the pixels to compare")
-    optional = [axis for axis in (channel_axis, batch_axis) if axis is not None]
+    missing = missing_mask_axes(mask.shape, shape, batch_axis, channel_axis)
+    return np.broadcast_to(np.expand_dims(mask, missing), shape)
+
+
+def missing_mask_axes(
+    mask_shape: Shape, shape: Shape, batch_axis: int | None, channel_axis: int | None
+) -> list[int]:
+    """The axes to give a mask so that it broadcasts to `shape`, along channels and items only."""
+    optional = [axis % len(shape) for axis in (channel_axis, batch_axis) if axis is not None]
     for missing in ([], optional[:1], optional[1:], optional):
-        if mask.ndim + len(missing) == len(shape):
-            spread = np.expand_dims(mask, missing)
-            sides = enumerate(zip(spread.shape, shape, strict=True))
-            if all(
-                have == want or (have == 1 and axis in optional) for axis, (have, want) in sides
-            ):
-                return np.broadcast_to(spread, shape)
+        present = [axis for axis in range(len(shape)) if axis not in missing]
+        if len(present) == len(mask_shape) and all(
+            side == shape[axis] or (side == 1 and axis in optional)
+            for axis, side in zip(present, mask_shape, strict=True)
+        ):
+            return missing
     raise ValueError(
-        f"mask has shape {mask.shape}, but the images have {shape}: "
+        f"mask has shape {mask_shape}, but the images have {shape}: "
         "give it their shape, with or without the channel and batch axes"
     )
 
 
-def _apply_nan_policy(policy: Any, x: NDArray[Any], y: NDArray[Any], mask: Any) -> bool:
+def apply_nan_policy(policy: Any, x: NDArray[Any], y: NDArray[Any], mask: Any) -> bool:
     """Raise if the policy says so, and return whether the kernel must look out for NaN."""
     _checks.one_of(policy, "nan_policy", NAN_POLICIES)
     for name, array in (("x", x), ("y", y)):

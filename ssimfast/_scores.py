@@ -73,7 +73,7 @@ class MultiScale(Pyramid):
 
     def __init__(self, pair: Pair, weights: Any, pooling: Any) -> None:
         _checks.one_of(pooling, "pooling", ("product", "sum"))
-        weights = _check_weights(weights)
+        weights = check_weights(weights)
         super().__init__(pair)
         convention = pair.convention
         _check_size(self.levels[-1], len(weights))
@@ -103,7 +103,7 @@ class MultiScale(Pyramid):
         self.slopes = np.broadcast_to(-slopes / shape[2], shape)
 
 
-def _check_weights(weights: Any) -> Floats:
+def check_weights(weights: Any) -> Floats:
     if np.ndim(weights) != 1 or not len(weights):
         raise ValueError(f"weights must list one number for each scale, not {weights!r}")
     checked = np.array([_checks.non_negative(weight, "each of weights") for weight in weights])

@@ -17,8 +17,10 @@ def _mean_squares(pair: Pair) -> Any:
     x, y = pair.x, pair.y
     if pair.mask is None and not pair.luma:
         # Channels make no difference here, so arrays that allow it are read as one long line.
-        order = (0, *sorted(range(1, x.ndim), key=lambda axis: -x.strides[axis]))
-        flat_x, flat_y = x.transpose(order), y.transpose(order)
+        flat_x, flat_y = x, y
+        if not x.flags.c_contiguous:
+            order = (0, *range(2, x.ndim), 1)
+            flat_x, flat_y = x.transpose(order), y.transpose(order)
         if flat_x.flags.c_contiguous and flat_y.flags.c_contiguous:
             x, y = flat_x.reshape(len(x), 1, -1), flat_y.reshape(len(x), 1, -1)
     job = _plan.squares_job(x.shape, (x.dtype, y.dtype), pair.omit_nan, pair.luma)

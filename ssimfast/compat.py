@@ -132,7 +132,7 @@ def structural_similarity(
     if padded:
         (similarity,) = run_windows(pair, NOTHING, ("ssim",))[2]
         inner = (slice(size // 2, side - size // 2) for side in similarity.shape[2:])
-        score = similarity[(..., *inner)].mean()
+        score = similarity[:, :, *inner].mean()
         arrays += [similarity] if full else []
     else:
         score = 1 - run_windows(pair, SSIM_DEFICIT)[0].mean()

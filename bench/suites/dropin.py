@@ -9,7 +9,15 @@ from pathlib import Path
 import numpy as np
 
 import ssimfast
-from bench.harness import Report, on_cores, peak_memory, photograph, race, speedup
+from bench.harness import (
+    Report,
+    allowing_for_simd,
+    on_cores,
+    peak_memory,
+    photograph,
+    race,
+    speedup,
+)
 from ssimfast import compat
 
 FRAMES = 300
@@ -66,7 +74,13 @@ def against_ffmpeg(report: Report, workers: int) -> None:
         times = race(calls)
     peer = (times["with"] - times["without"]) / FRAMES
     name, figures = f"1080p, {workers} thread(s), ffmpeg preset", {"peer_ms": 1e3 * peer}
-    report.target(name, peer / times["ours"], at_least=1.5, ms=1e3 * times["ours"], **figures)
+    report.target(
+        name,
+        peer / times["ours"],
+        at_least=allowing_for_simd(1.5),
+        ms=1e3 * times["ours"],
+        **figures,
+    )
 
 
 def run(report: Report) -> None:

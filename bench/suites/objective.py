@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import ssimfast
-from bench.harness import Report, on_cores, peak_memory, photograph, speedup
+from bench.harness import Report, allowing_for_simd, on_cores, peak_memory, photograph, speedup
 
 
 def measure(report: Report, workers: int) -> None:
@@ -22,10 +22,12 @@ def measure(report: Report, workers: int) -> None:
         output = torch.from_numpy(y)[None, None].requires_grad_()
         peer.ssim(torch.from_numpy(x)[None, None], output, data_range=1.0).backward()
 
-    speedup(report, f"score and gradient, {label}", gradient, backward, 25)
+    speedup(report, f"score and gradient, {label}", gradient, backward, allowing_for_simd(25))
     tensors = [torch.from_numpy(z)[None, None] for z in images]
     ours = partial(ssimfast.ms_ssim, *images, dtype="float32")
-    speedup(report, f"MS-SSIM, {label}", ours, partial(peer.ms_ssim, *tensors), 5)
+    speedup(
+        report, f"MS-SSIM, {label}", ours, partial(peer.ms_ssim, *tensors), allowing_for_simd(5)
+    )
 
 
 def run(report: Report) -> None:

@@ -8,7 +8,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 import ssimfast
-from bench.harness import Call, Report, on_cores, peak_memory, photograph, race, speedup
+from bench.harness import (
+    Call,
+    Report,
+    allowing_for_simd,
+    on_cores,
+    peak_memory,
+    photograph,
+    race,
+    speedup,
+)
 
 IMAGES = {
     "64x64": (64, 64),
@@ -96,7 +105,11 @@ def measure(report: Report, workers: int) -> None:
     for image, ours, peer, goal in TARGETS:
         if peer in times[image]:
             ratio = times[image][peer] / times[image][ours]
-            report.target(f"{image}, {workers} thread(s), {peer} / {ours}", ratio, at_least=goal)
+            report.target(
+                f"{image}, {workers} thread(s), {peer} / {ours}",
+                ratio,
+                at_least=allowing_for_simd(goal),
+            )
     if cv2 := report.peer("cv2"):
         x, y = photograph(*IMAGES["1080p"])
         psnr = partial(ssimfast.psnr, x, y, workers=workers)

@@ -1,5 +1,6 @@
 """The kernel against itself and the machine: threads, colour, masks, size and arithmetic peak."""
 
+import compileall
 import ctypes
 import os
 import shutil
@@ -68,7 +69,10 @@ def beside_a_busy_core(report: Report, score: partial[float]) -> None:
 
 
 def import_time() -> float:
-    code = "import numpy, time; t = time.perf_counter(); import ssimfast; print(time.perf_counter() - t)"
+    """With bytecode cached, as it is in an installed package."""
+    compileall.compile_dir(Path(ssimfast.__file__).parent, quiet=1)
+    code = "from time import perf_counter as now; import numpy; t = now(); import ssimfast; "
+    code += "print(now() - t)"
     runs = [subprocess.check_output([sys.executable, "-c", code]) for _ in range(7)]
     return 1e3 * statistics.median(map(float, runs))
 
