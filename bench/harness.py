@@ -176,3 +176,10 @@ def speedup(report: Report, name: str, ours: Call, peer: Call, at_least: float) 
     times = race({"ours": ours, "peer": peer})
     figures = {"ms": 1e3 * times["ours"], "peer_ms": 1e3 * times["peer"]}
     report.target(name, times["peer"] / times["ours"], at_least=at_least, **figures)
+
+
+def ratio(report: Report, name: str, top: Call, under: Call, **goal: float) -> None:
+    """Race two calls, and record the ratio of their times beside its target."""
+    times = race({"top": top, "under": under}, rounds=10)
+    figures = {"top_ms": 1e3 * times["top"], "under_ms": 1e3 * times["under"]}
+    report.target(name, times["top"] / times["under"], **goal, **figures)

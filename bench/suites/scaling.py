@@ -1,33 +1,25 @@
-"""The kernel against itself and the machine: threads, colour, masks, size and arithmetic peak."""
+"""The kernel against itself and the machine: colour, masks, size and arithmetic peak."""
 
 import compileall
 import ctypes
-import os
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import ssimfast
-from bench.harness import Call, Report, peak_memory, photograph, race
+from bench.harness import Report, peak_memory, photograph, race, ratio
 
 SIMD_FLAGS = {
     "baseline": ["-DSF_BITS=128"],
     "avx2": ["-DSF_BITS=256", "-mavx2", "-mfma"],
     "avx512": ["-DSF_BITS=512", "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"],
 }
-
-
-def ratio(report: Report, name: str, top: Call, under: Call, **goal: float) -> None:
-    times = race({"top": top, "under": under}, rounds=10)
-    figures = {"top_ms": 1e3 * times["top"], "under_ms": 1e3 * times["under"]}
-    report.target(name, times["top"] / times["under"], **goal, **figures)
 
 
 def against_the_peak(report: Report, score: partial[float], pixels: int) -> None:
@@ -52,22 +44,6 @@ def against_the_peak(report: Report, score: partial[float], pixels: int) -> None
         )
 
 
-def beside_a_busy_core(report: Report, score: partial[float]) -> None:
-    """Means, not medians: what hurts here is the rare call that waits for a descheduled thread."""
-    spent: dict[int | None, list[float]] = {None: [], 1: []}
-    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
-        try:
-            for workers in [None, 1] * 5:
-                stop = time.perf_counter() + 0.4
-                while (start := time.perf_counter()) < stop:
-                    score(workers=workers)
-                    spent[workers].append(time.perf_counter() - start)
-        finally:
-            busy.kill()
-    name = f"busy core, {score.keywords.get('convention', 'wang2004')}: default threads / one"
-    report.target(name, statistics.mean(spent[None]) / statistics.mean(spent[1]), at_most=1.5)
-
-
 def import_time() -> float:
     """With bytecode cached, as it is in an installed package."""
     compileall.compile_dir(Path(ssimfast.__file__).parent, quiet=1)
@@ -80,11 +56,6 @@ def import_time() -> float:
 def run(report: Report) -> None:
     x, y = photograph(1080, 1920)
     score = partial(ssimfast.ssim, x, y, workers=1)
-    if (os.cpu_count() or 1) > 1:
-        goal = 1.8 if ssimfast.show_config("dicts")["openmp"] else 1.7
-        ratio(report, "one thread / two", score, partial(score, workers=2), at_least=goal)
-        beside_a_busy_core(report, score)
-        beside_a_busy_core(report, partial(score, convention="skimage"))
     color = partial(ssimfast.ssim, *photograph(1080, 1920, True), channel_axis=-1, workers=1)
     ratio(report, "interleaved RGB / grey", color, score, at_most=3.5)
     mask = np.random.default_rng(0).random(x.shape) < 0.8

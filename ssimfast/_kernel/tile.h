@@ -8,6 +8,10 @@
 
 #include "job.h"
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#endif
+
 #ifdef _MSC_VER
 #define SF_INLINE static __forceinline
 #else
@@ -59,7 +63,14 @@ extern const sf_routines sf_baseline, sf_avx2, sf_avx512;
 /* Aligned scratch for `count` things, with a spare vector at the end. */
 static inline void *sf_take_scratch(sf_tile *tile, ptrdiff_t count, size_t bytes) {
     char *start = tile->memory ? tile->memory + tile->used : NULL;
-    tile->used += ((size_t)count * bytes + 127) / 64 * 64;
+    const size_t size = ((size_t)count * bytes + 127) / 64 * 64;
+    tile->used += size;
+#ifdef __SANITIZE_ADDRESS__
+    /* All pieces share one allocation, so an overrun shows only if they are fenced apart. */
+    tile->used += 256;
+    if (start) ASAN_UNPOISON_MEMORY_REGION(start, size);
+    if (start) ASAN_POISON_MEMORY_REGION(start + size, 256);
+#endif
     return start;
 }
 #define SF_TAKE(tile, count, type) ((type *)sf_take_scratch(tile, count, sizeof(type)))
