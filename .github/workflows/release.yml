@@ -26,7 +26,7 @@ jobs:
     permissions:
       id-token: write # trusted publishing: no stored token
     steps:
-      - uses: actions/download-artifact@v5
+      - uses: actions/download-artifact@v7
         with:
           pattern: dist-*
           merge-multiple: true
