@@ -7,7 +7,9 @@ import matplotlib.pyplot as plt
 
 page = (Path(__file__).parents[1] / "docs" / "performance.md").read_text("utf-8")
 table = page.partition("## Beside the peers")[2].partition("\n|")[2].partition("\n\n")[0]
-header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table.split("\n"))
+header, _, *rows = (
+    [cell.strip() for cell in line.strip("|").split("|")] for line in table.split("\n")
+)
 column = header.index("1080p")
 
 figure, axes = plt.subplots(1, 2, figsize=(11, 2.3), layout="constrained")

@@ -119,7 +119,7 @@ class Convention:
         256, rounded.
     color : {"channels", "luma", "luma-unrounded", "ycbcr", "volume"}
         What happens along ``channel_axis``. "channels" averages their scores. "luma" scores
-        0.298936 R + 0.587043 G + 0.114021 B, rounded when the input is of an integer type.
+        0.298936 R + 0.587043 G + 0.114021 B, rounded when both inputs are of integer types.
         "ycbcr" scores the unrounded studio-range Y of BT.601. "volume" lets the window span the
         channels.
     exponents : tuple of three floats

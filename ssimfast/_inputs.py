@@ -17,10 +17,13 @@ def _is_a(value: Any, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def _from_pillow(image: Any) -> NDArray[Any]:
-    if image.mode in ("P", "PA"):
-        image = image.convert("RGB")
-    return np.asarray(image)
+def _is_masked(value: Any) -> bool:
+    return _is_a(value, "numpy.ma", "MaskedArray")
+
+
+def _pillow_mode(image: Any) -> str:
+    """The mode in which a Pillow image is read: palettes are expanded."""
+    return {"P": "RGB", "PA": "RGBA"}.get(image.mode, image.mode)
 
 
 def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
@@ -42,7 +45,7 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
     elif _is_a(value, "torch", "Tensor"):
         array = _from_tensor(value, name)
     elif _is_a(value, "PIL.Image", "Image"):
-        array = _from_pillow(value)
+        array = np.asarray(value.convert(_pillow_mode(value)) if "P" in value.mode else value)
     elif _is_a(getattr(value, "data", None), "dask.array", "Array") or _is_a(
         value, "dask.array", "Array"
     ):
@@ -72,7 +75,9 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
 
 def split_mask(value: Any) -> tuple[Any, NDArray[np.bool_] | None]:
     """Part a masked array into its data and its hidden entries (None when nothing is hidden)."""
-    if not _is_a(value, "numpy.ma", "MaskedArray"):
+    if isinstance(value, list | tuple) and any(_is_masked(each) for each in value):
+        value = np.ma.stack(value)
+    if not _is_masked(value):
         return value, None
     return value.data, value.mask if value.mask.any() else None
 
@@ -87,6 +92,13 @@ def as_pair(
             f"{names[0]} and {names[1]} must have the same shape, not {first.shape} and "
             f"{second.shape}: crop, resize or convert one of them"
         )
+    if first.ndim == 3 and _is_a(x, "PIL.Image", "Image") and _is_a(y, "PIL.Image", "Image"):
+        modes = _pillow_mode(x), _pillow_mode(y)
+        if modes[0] != modes[1]:
+            raise ValueError(
+                f"{names[0]} is {modes[0]} but {names[1]} is {modes[1]}: "
+                f'convert one, as with .convert("{modes[0]}")'
+            )
     return first, second
 
 

@@ -1,5 +1,7 @@
 # The bridge from Python buffers to a job of _kernel/job.h.
 
+import threading
+
 import numpy as np
 
 from cpython.buffer cimport (
@@ -29,7 +31,7 @@ cdef extern from "job.h" nogil:
 
     ctypedef struct sf_job:
         int simd, engine, ndim, border, running, omit_nan, luma, round_luma, pool
-        int any_maps, maps_are_float32
+        int any_maps, maps_are_float32, cancelled
         ptrdiff_t items, channels, size, stride
         ptrdiff_t shape[SF_AXES]
         ptrdiff_t pad[SF_AXES]
@@ -79,9 +81,10 @@ cdef int set_type(sf_array* array, dtype) except -1:
     return 0
 
 
-cdef class Buffers:
-    """Holds one call's arrays in place until it ends."""
+cdef class Call:
+    """One run of a job. It holds the arrays in place for as long as a thread may use them."""
 
+    cdef sf_job job
     cdef Py_buffer views[SF_FIELDS + 5]
     cdef int held
 
@@ -90,10 +93,10 @@ cdef class Buffers:
         self.held += 1
         return &self.views[self.held - 1]
 
-    cdef int point(self, sf_array* out, array, const sf_job* job) except -1:
+    cdef int point(self, sf_array* out, array) except -1:
         cdef Py_buffer* view = self.hold(array, PyBUF_STRIDES)
         cdef int axis
-        if view.ndim != job.ndim + 2 or view.itemsize != out.bytes:
+        if view.ndim != self.job.ndim + 2 or view.itemsize != out.bytes:
             raise ValueError("the array does not fit the plan")
         out.data = <const char*>view.buf
         out.end = out.data + view.itemsize
@@ -104,7 +107,33 @@ cdef class Buffers:
                 out.step[axis - 2] = view.strides[axis]
         return 0
 
+    def run(self, workers, double seconds):
+        cdef sf_job* job = &self.job
+        run_tasks(job_task, job, sf_task_count(job), sf_scratch_bytes(job), workers, seconds)
+
+    def run_aside(self, workers, seconds):
+        """Wait for another thread to do the work, so that Ctrl-C need not wait for a slow tile."""
+        workers = _workers.check_workers(workers) or default_workers()
+        errors = []
+
+        def work():
+            try:
+                self.run(workers, seconds)
+            except BaseException as error:
+                errors.append(error)
+
+        thread = threading.Thread(target=work)
+        try:
+            thread.start()
+            while thread.is_alive():
+                thread.join(ROUND_SECONDS)
+        finally:
+            self.job.cancelled = True
+        if errors:
+            raise errors.pop()
+
     def __dealloc__(self):
+        free(self.job.totals)
         for i in range(self.held):
             PyBuffer_Release(&self.views[i])
 
@@ -158,29 +187,30 @@ cdef class Job:
 
     def run(self, x, y, mask, workers, gains=None):
         """Return the pooled values and window counts, per item and channel, and the maps."""
-        cdef sf_job job = self.job
-        cdef Buffers buffers = Buffers.__new__(Buffers)
+        cdef Call call = Call.__new__(Call)
+        cdef sf_job* job = &call.job
+        job[0] = self.job
         cdef int writable = PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE, masked = mask is not None
         if not x.shape == y.shape == self.shape:
             raise ValueError("the array does not fit the plan")
-        buffers.point(&job.x, x, &job)
-        buffers.point(&job.y, y, &job)
+        call.point(&job.x, x)
+        call.point(&job.y, y)
         if masked:
-            buffers.point(&job.mask, mask, &job)
+            call.point(&job.mask, mask)
         if gains is not None:
-            job.gains = <const double*>buffers.hold(gains, PyBUF_C_CONTIGUOUS).buf
+            job.gains = <const double*>call.hold(gains, PyBUF_C_CONTIGUOUS).buf
         maps = [empty(self.map_shape, self.map_dtype) for _ in self.fields]
         for field, array in zip(self.fields, maps):
-            job.maps[<int>field] = buffers.hold(array, writable).buf
+            job.maps[<int>field] = call.hold(array, writable).buf
         pooled = empty((2, job.items, job.channels))
-        cdef double* values = <double*>buffers.hold(pooled, writable).buf
-        cdef ptrdiff_t tasks = sf_task_count(&job)
+        cdef double* values = <double*>call.hold(pooled, writable).buf
+        cdef ptrdiff_t tasks = sf_task_count(job)
         job.totals = <sf_total*>calloc(tasks, sizeof(sf_total))
         if not job.totals:
             raise MemoryError(f"cannot allocate the totals of {tasks} tiles")
-        try:
-            run_tasks(job_task, &job, tasks, sf_scratch_bytes(&job), workers, self.seconds)
-            sf_reduce(&job, values, values + job.items * job.channels)
-        finally:
-            free(job.totals)
+        if self.seconds > ROUND_SECONDS * tasks:
+            call.run_aside(workers, self.seconds)
+        else:
+            call.run(workers, self.seconds)
+        sf_reduce(job, values, values + job.items * job.channels)
         return pooled[0], pooled[1], maps

@@ -19,7 +19,7 @@ _STUDIO_LUMA = (65.481 / 255, 128.553 / 255, 24.966 / 255)
 Shape = tuple[int, ...]
 # The caller's axis behind each of ours; None for an item or channel axis that we added.
 Axes = tuple[int | None, ...]
-# Channel weights, an offset, and whether integer input is rounded afterwards.
+# Channel weights, an offset, and whether the result is rounded.
 Luma = tuple[tuple[float, float, float], float, bool]
 
 
@@ -145,7 +145,9 @@ def spread_mask(
     mask: Any, shape: Shape, batch_axis: int | None, channel_axis: int | None
 ) -> NDArray[np.bool_]:
     mask = _inputs.as_array(mask, "mask")
-    if mask.dtype.kind != "b":
+    if mask.dtype == np.uint8 and mask.sum() == np.count_nonzero(mask) * int(mask.max()):
+        mask = mask.view(np.bool_)  # zero and one other value, so no copy is needed
+    elif mask.dtype.kind != "b":
         inside = mask != 0
         if (inside & (mask != mask.max())).any():
             raise ValueError(
@@ -202,7 +204,7 @@ def _luma(color: str, x: NDArray[Any], y: NDArray[Any], axis: int, data_range: A
         )
     if color == "ycbcr":
         return _STUDIO_LUMA, 16 / 255 * _inputs.resolve_range(data_range, x, y), False
-    return _LUMA, 0.0, color == "luma"
+    return _LUMA, 0.0, color == "luma" and x.dtype.kind in "iu" and y.dtype.kind in "iu"
 
 
 def _arithmetic(dtype: Any, x: NDArray[Any], y: NDArray[Any]) -> np.dtype[Any]:

@@ -114,9 +114,7 @@ def structural_similarity(
     if not gaussian_weights:
         window = box(size)
 
-    span = abs(
-        _checks.number(_ssim_range(x, y) if data_range is None else data_range, "data_range")
-    )
+    span = abs(float(_ssim_range(x, y) if data_range is None else data_range))
     area = size ** len(sides)
     factor = area / (area - 1) if sample_covariance else 1.0
     if not math.isfinite(span):  # as from max() - min() of an image with a NaN

@@ -7,7 +7,7 @@ Both arguments have exact first derivatives; second derivatives are not availabl
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ssimfast import _checks, _extras
+from ssimfast import _checks, _extras, _inputs
 from ssimfast._convention import Convention, resolve_convention
 from ssimfast._pair import FLOAT32, Pair, prepare
 from ssimfast._scores import WEIGHTS, MultiScale, Pyramid, SingleScale
@@ -31,16 +31,33 @@ class _Score(torch.autograd.Function):
         return values.float() if score.levels[0].dtype == FLOAT32 else values
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, upstream: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        weights = upstream.double().numpy(force=True)
+        x, y = ctx.saved_tensors
         gradients = (
-            torch.from_numpy(ctx.score.gradient(weights, of_x)).to(image.dtype) if needed else None
-            for image, needed, of_x in zip(
-                ctx.saved_tensors, ctx.needs_input_grad, (True, False), strict=False
-            )
+            _Gradient.apply(x, y, upstream, ctx.score, of_x) if needed else None
+            for needed, of_x in zip(ctx.needs_input_grad, (True, False), strict=False)
         )
         return (*gradients, None)
+
+
+class _Gradient(torch.autograd.Function):
+    """A step of its own in the graph, so that a second derivative is an error and not a zero."""
+
+    @staticmethod
+    def forward(
+        ctx: Any,
+        x: torch.Tensor,
+        y: torch.Tensor,
+        upstream: torch.Tensor,
+        score: Pyramid,
+        of_x: bool,
+    ) -> torch.Tensor:
+        gradient = score.gradient(upstream.double().numpy(force=True), of_x)
+        return torch.from_numpy(gradient).to((x if of_x else y).dtype)
+
+    @staticmethod
+    def backward(ctx: Any, upstream: torch.Tensor) -> None:
+        raise NotImplementedError("ssimfast.torch has first derivatives only")
 
 
 def _apply(
@@ -62,6 +79,10 @@ def _apply(
                 f"{name} must be laid out (N, C, H, W) or (N, C, D, H, W), not "
                 f"{tuple(image.shape)}: add the missing axes, as with {name}[None]"
             )
+    if torch.jit.is_tracing():
+        raise NotImplementedError("a trace would freeze the score: call ssimfast.torch outside it")
+    if mask is not None:  # the caller may reuse it before `backward`
+        mask = _inputs.as_array(mask, "mask").copy()
     pair = prepare(x, y, data_range, 1, 0, mask, "propagate", convention, None, workers)
     scores = _Score.apply(x, y, score(pair))
     return scores if reduction == "none" else getattr(scores, reduction)()

@@ -161,6 +161,8 @@ def awkward_pairs():
     yield "one far from the other", x + 5000, y
     yield "flat blocks", *blocks
     yield "flat where they differ", x * step + ~step, x * step + 0.5 * ~step
+    stripes = np.array([[103, 168], [102, 119]])[:, np.tile(np.arange(128) // 30 % 2, (32, 1))]
+    yield "stripes", *stripes / 255
     yield "a spike", spike, y
     yield "opposite", x - 0.5, 0.5 - x
     yield "a checkerboard", np.indices((40, 60)).sum(0) % 2.0, np.indices((40, 60)).sum(0) % 2 * 0.9

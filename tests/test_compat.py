@@ -118,6 +118,7 @@ def test_float32_input_is_computed_in_float64(rng):
         {"data_range": 0},
         {"data_range": -255},
         {"data_range": np.nan},
+        {"data_range": np.True_},
         {"data_range": np.uint8(255)},
     ],
 )

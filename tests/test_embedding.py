@@ -145,7 +145,13 @@ def test_in_a_dataloader_worker():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize(
-    "call", ["ssim(z, z)", "ssim(z, z, convention='uqi', workers=1)", "mse(z, z)"]
+    "call",
+    [
+        "ssim(z, z)",
+        "ssim(z, z, convention='uqi', workers=1)",
+        "mse(z, z)",
+        "ssim(*[z[:9000, :9000]] * 2, convention=Convention(window=gaussian(900), k1=0))",
+    ],
 )
 def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
     code = f"""
@@ -181,13 +187,13 @@ def test_nothing_leaks_over_100000_calls():
                     pass
             pages = int(open("/proc/self/statm").read().split()[1])
             return np.array([pages, sys.getrefcount(x), sys.getallocatedblocks()])
-        before = calls(1000)
+        before = calls(3000)  # enough to fill the interpreter's free lists
         print(*calls(25_000) - before)
     """)
     pages, references, blocks = map(int, growth.split())
     assert pages < 100
     assert references == 0
-    assert blocks < 1000
+    assert blocks < 100
 
 
 def test_importing_loads_numpy_alone():

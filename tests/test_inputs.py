@@ -153,6 +153,7 @@ def test_zero_over_zero_counts_as_one(dtype):
         (GREY, GREY, {"mask": np.ones(20, bool)}, ValueError, r"mask has shape \(20,\)"),
         (GREY, GREY, {"mask": np.linspace(0, 1, 400).reshape(20, 20)}, ValueError, "mask > 0"),
         (GREY, GREY, {"mask": np.eye(20, k=18, dtype=bool)}, ValueError, "no window is centred"),
+        (GREY, GREY, {"mask": GREY + np.arange(20, dtype="u1")}, ValueError, "mask > 0"),
         (np.ma.array(GREY, mask=True), GREY, {}, ValueError, "every pixel is masked"),
         (GREY * np.nan, GREY, {"data_range": 1, "nan_policy": "omit"}, ValueError, "omitted NaN"),
         (GREY, GREY * np.nan, {"data_range": 1, "nan_policy": "raise"}, ValueError, "y holds NaN"),
@@ -215,3 +216,25 @@ def test_dask_arrays_are_not_loaded_silently():
     lazy = pytest.importorskip("dask.array").zeros((20, 20), dtype="u1")
     with pytest.raises(TypeError, match=r"ssimfast\.dask"):
         ssim(lazy, GREY)
+
+
+def test_flat_images_stay_flat_when_shrunk_under_a_mask(rng):
+    x, y, mask = np.full((64, 64), 0.1), np.full((64, 64), 0.7), rng.random((64, 64)) < 0.7
+    found = ssim(x, y, mask=mask, convention=Convention.preset("uqi", downsample=2))
+    assert found == pytest.approx(2 * 0.1 * 0.7 / (0.1**2 + 0.7**2))
+
+
+def test_luma_treats_both_images_alike(rng):
+    x = rng.integers(0, 256, (12, 12, 3), np.uint8)
+    assert mse(x, x / 1, channel_axis=-1, convention=Convention(color="luma")) == 0
+
+
+def test_a_list_of_masked_arrays_keeps_its_masks(pair):
+    x, y = np.ma.masked_greater(pair[0], 50_000), pair[1]
+    assert ssim([x, x], [y, y], batch_axis=0)[1] == ssim(x, y) != ssim(x.data, y)
+
+
+def test_pillow_modes_must_agree():
+    image = pytest.importorskip("PIL.Image").new("RGB", (12, 12))
+    with pytest.raises(ValueError, match="x is RGB but y is YCbCr"):
+        ssim(image, image.convert("YCbCr"))

@@ -95,3 +95,23 @@ def test_mistakes():
         adapter.SSIMLoss()(x, y)
     with pytest.raises(ValueError, match="mean, sum, none"):
         adapter.SSIMLoss(1, reduction="max")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_what_cannot_be_done_is_an_error_and_not_a_zero():
+    x, y = batches(1, 1, 12, 12)
+    loss = adapter.SSIMLoss(1)
+    with pytest.raises(NotImplementedError, match="first derivatives"):
+        torch.autograd.functional.hvp(lambda z: loss(x, z), y, x)
+    with pytest.raises(NotImplementedError, match="trace"):
+        torch.jit.trace(loss, (x, y), check_trace=False)
+
+
+def test_the_mask_may_be_reused_before_backward():
+    x, y = batches(1, 1, 20, 20)
+    mask = torch.rand(20, 20, generator=torch.Generator().manual_seed(0)) < 0.5
+    want = ssimfast.ssim_gradient(x[0, 0], y[0, 0], data_range=1, mask=mask)[1]
+    score = adapter.ssim(x, y, data_range=1, mask=mask)
+    mask[:] = True
+    score.backward()
+    np.testing.assert_array_equal(y.grad[0, 0], want)

@@ -248,7 +248,7 @@ static int R(set_limits)(R(fast) *self, sf_tile *tile) {
      * score. In flat parts those of d² do not average out, so their sum has its own limit. */
     const double ratio = sizeof(real) == 4 ? SF_MIN(2500, 60 * sqrt(windows)) : 2e4;
     self->most_square = 2 * ratio * SF_MIN(job->c2, (sizeof(real) == 4 ? 10 : 100) * job->c1);
-    self->drift_left = (sizeof(real) == 4 ? 8 : 1000) * windows;
+    self->drift_left = (sizeof(real) == 4 ? 3 : 1000) * windows;
     if (sizeof(real) == 4 && !(fabs(tile->pivot * job->scale) < 1e6)) return 0;
     tile->pivot = (real)tile->pivot;
     tile->pivot_d = (real)tile->pivot_d;

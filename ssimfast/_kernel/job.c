@@ -83,6 +83,7 @@ void sf_run_task(const sf_job *job, ptrdiff_t task, void *scratch) {
 
     int engine = job->engine;
     do {
+        if (job->cancelled) return;
         tile.used = 0;
         tile.total = (sf_total){0, 0, 0};
     } while (!engine_of(job, engine++)(&tile));

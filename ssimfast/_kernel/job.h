@@ -66,6 +66,7 @@ typedef struct {
     int any_maps, maps_are_float32;
     const double *gains;    /* gradient: per item and channel, the weight of each window */
 
+    volatile int cancelled; /* set from another thread, to abandon the job within a row */
     sf_total *totals;       /* one per task */
 } sf_job;
 

@@ -171,7 +171,7 @@ static void read_values(const sf_reader *reader, const sf_array *array, const ch
         read_channel(reader, array, plane + c * array->channel_step, at, reader->channel);
         for (ptrdiff_t i = 0; i < n; i++) out[i] = kept * out[i] + weight * reader->channel[i];
     }
-    if (job->round_luma && array->type != SF_BOOL && array->type < SF_F16) {
+    if (job->round_luma) {
         const double no_fraction = 6755399441055744.0; /* 1.5 * 2^52 */
         for (ptrdiff_t i = 0; i < n; i++) out[i] = (double)(out[i] + no_fraction) - no_fraction;
     }

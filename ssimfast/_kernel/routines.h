@@ -32,7 +32,8 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 
 #include "stable.h"
 #include "packed.h"
-#include "pixelwise.h"
+#include "shrink.h"
+#include "squares.h"
 
 const sf_routines SF_ROUTINES = {
     {f32_fast_engine, f64_fast_engine, stable_engine, packed_engine, shrink_engine, squares_engine},

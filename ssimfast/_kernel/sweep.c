@@ -41,6 +41,7 @@ static int sweep_axis(sf_sweep *sweep, int axis, char *out) {
             sweep->at[axis] = sweep->origin[axis] + next;
             if (axis + 1 == sweep->tile->last) sweep->row(sweep, sweep->at, slab);
             else sweep_axis(sweep, axis + 1, slab);
+            if (sweep->tile->job->cancelled) return 0;
             if (++head == slots) head = 0;
         }
         sweep->combine(sweep, axis, offsets + head + slots - needed, index, n,
