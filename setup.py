@@ -109,6 +109,7 @@ def extension(source: Path) -> Extension:
         include_dirs=folders,
         depends=[path.as_posix() for folder in folders for path in Path(folder).glob("*.[ch]")],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if LIMITED_API else [],
+        libraries=[] if sys.platform == "win32" else ["m"],
         py_limited_api=LIMITED_API,
     )
 

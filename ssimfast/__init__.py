@@ -1,5 +1,6 @@
 """Fast, exact SSIM, with the metrics and mathematics behind it."""
 
+from ssimfast import _built  # noqa: F401
 from ssimfast._config import show_config
 from ssimfast._convention import Convention, Window, box, gaussian
 from ssimfast._cw_ssim import cw_ssim

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import textwrap
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,3 +201,11 @@ def test_nothing_leaks_over_100000_calls():
 def test_importing_loads_numpy_alone():
     loaded = run("import sys, ssimfast; print(*sys.modules)").split()
     assert not {"scipy", "PIL", "torch", "dask", "skimage"} & set(loaded)
+
+
+def test_an_uncompiled_source_folder_says_so(tmp_path):
+    package = Path(_workers.__file__).parent
+    shutil.copytree(package, tmp_path / "ssimfast", ignore=shutil.ignore_patterns("_core.*"))
+    command = [sys.executable, "-S", "-c", "import ssimfast"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert "has not been compiled" in result.stderr
