@@ -16,5 +16,7 @@ MODULES = [
 
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples(name):
+    if name.startswith("ssimfast.cli"):
+        pytest.importorskip("imagecodecs")
     module = pytest.importorskip(name, exc_type=ModuleNotFoundError)
     assert doctest.testmod(module).failed == 0

@@ -15,6 +15,8 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def run(script, folder):
+    if re.search(r'ssimfast\.cli|"-m", "ssimfast"', script.read_text("utf-8")):
+        pytest.importorskip("imagecodecs")
     command = [sys.executable, "-W", "error::RuntimeWarning", script]
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     missing = re.search(r"ModuleNotFoundError: (?!.*'ssimfast)(.*)", result.stderr)
