@@ -29,8 +29,12 @@ _SIGNATURES = {
     "Matroska": rb"\x1a\x45\xdf\xa3",
     "AVI": rb"RIFF....AVI ",
     "Y4M": rb"YUV4MPEG2 ",
+    "MXF": rb"\x06\x0e\x2b\x34\x02\x05\x01\x01\x0d\x01\x02\x01\x01\x02",
+    "WMV": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
+    "NUT": rb"nut/multimedia container\0",
+    "FLV": rb"FLV\x01",
 }
-_VIDEOS = ("MP4", "Matroska", "AVI", "Y4M", None)
+_VIDEOS = ("MP4", "Matroska", "AVI", "Y4M", "MXF", "WMV", "NUT", "FLV", None)
 UNKNOWN = "not a PNG, JPEG, TIFF, WebP, AVIF, BMP, GIF, PGM/PPM or .npy file"
 
 
@@ -164,6 +168,33 @@ def _matroska(file: BinaryIO) -> None:
     read_at(file, start, 0)
 
 
+def _mxf(file: BinaryIO) -> None:
+    start = 0
+    while start < size_of(file) and (head := read_at(file, start, 17))[:4] == b"\x06\x0e\x2b\x34":
+        width = head[16] - 0x80 if head[16] > 0x80 else 0
+        length = int.from_bytes(read_at(file, start + 17, width)) if width else head[16]
+        if not start and (footer := int.from_bytes(read_at(file, 17 + width + 24, 8))):
+            read_at(file, footer, 17)
+            start = footer  # only a file written to a pipe has to be walked all the way
+        else:
+            start += 17 + width + length
+    read_at(file, start, 0)
+
+
+def _asf(file: BinaryIO) -> None:
+    start = 0
+    for _ in ("header", "data"):
+        start += int.from_bytes(read_at(file, start + 16, 8), "little")
+    read_at(file, start, 0)
+
+
+def _flv(file: BinaryIO) -> None:
+    start = int.from_bytes(read_at(file, 5, 4)) + 4
+    while start < size_of(file) and (head := read_at(file, start, 4))[0] in (8, 9, 18):
+        start += 15 + int.from_bytes(head[1:])
+    read_at(file, start - 4, 0)  # some writers leave out the last tag's trailing length
+
+
 _WALKS: dict[str | None, Callable[[BinaryIO], bool | None]] = {
     "PNG": _png,
     "JPEG": _jpeg,
@@ -173,4 +204,7 @@ _WALKS: dict[str | None, Callable[[BinaryIO], bool | None]] = {
     "AVIF": _boxes,
     "MP4": _boxes,
     "Matroska": _matroska,
+    "MXF": _mxf,
+    "WMV": _asf,
+    "FLV": _flv,
 }

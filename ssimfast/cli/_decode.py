@@ -11,6 +11,7 @@ import numpy as np
 from ssimfast._extras import require
 from ssimfast.cli._containers import UNKNOWN, Source, png_chunks, read_at, size_of
 from ssimfast.cli._files import FileError, blame, open_input
+from ssimfast.cli._jpeg import load_jpeg
 from ssimfast.cli._picture import Picture, check_pixels, from_cmyk, make_picture, orient
 
 _ORIENTATION = 0x0112
@@ -97,6 +98,11 @@ def _from_pillow(source: Source, image: Any) -> Picture:
 
 def _pillow(source: Source, file: BinaryIO, reading: Reading) -> Picture:
     return _from_pillow(source, _open_pillow(source, file, reading))
+
+
+def _jpeg(source: Source, file: BinaryIO, reading: Reading) -> Picture:
+    data = read_at(file, 0, size_of(file))
+    return _from_pillow(source, load_jpeg(data, lambda copy: _open_pillow(source, copy, reading)))
 
 
 def _imagecodecs(
@@ -202,4 +208,4 @@ def _tiff(source: Source, file: BinaryIO, reading: Reading) -> Picture:
     return replace(picture, pixels=pixels)
 
 
-_DECODERS = {"PNG": _png, "AVIF": _avif, "PNM": _pnm, "NPY": _npy, "TIFF": _tiff}
+_DECODERS = {"PNG": _png, "JPEG": _jpeg, "AVIF": _avif, "PNM": _pnm, "NPY": _npy, "TIFF": _tiff}

@@ -1,7 +1,8 @@
 """Write pictures and animations in the format that the output's extension names."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,17 +62,31 @@ def write_picture(outputs: Outputs, path: str, pixels: NDArray[Any], white: floa
         return write_array(outputs, path, array)
     with outputs.create(path) as file:
         if kind in ARRAYS:
-            require("tifffile", "cli").imwrite(
-                file,
-                array,
-                photometric="rgb" if pixels.shape[-1] in (3, 4) else "minisblack",
-                planarconfig="contig" if pixels.shape[-1] > 1 else None,
-            )
+            _write_tiff(file, pixels, white)
         elif kind == ".png":
             array = quantize(array, white, np.uint8 if pixels.itemsize == 1 else np.uint16)
             file.write(require("imagecodecs", "cli").png_encode(np.ascontiguousarray(array)))
         else:
             _pillow_image(array, white).save(file, **_PILLOW[kind])
+
+
+def _write_tiff(file: BinaryIO, pixels: NDArray[Any], white: float) -> None:
+    write = partial(
+        require("tifffile", "cli").imwrite,
+        file,
+        _without_unit_channel(pixels),
+        photometric="rgb" if pixels.shape[-1] in (3, 4) else "minisblack",
+        planarconfig="contig" if pixels.shape[-1] > 1 else None,
+    )
+    bits = int(white).bit_length()
+    if pixels.dtype.kind == "u" and white == 2**bits - 1 and bits < 8 * pixels.itemsize <= 16:
+        try:
+            write(bitspersample=bits)
+            return
+        except NotImplementedError:  # only recent versions of imagecodecs pack bits
+            file.seek(0)
+            file.truncate()
+    write()
 
 
 def _pillow_image(array: NDArray[Any], white: float) -> Any:

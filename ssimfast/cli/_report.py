@@ -79,7 +79,7 @@ def _cell(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     # An apostrophe makes spreadsheets take a cell as text. Some split cells at semicolons too.
-    return re.sub(r"""(^|[;\n])(?=[\s"]*[=+\-@＝＋－＠])""", r"\1'", printable(value, keep="\n"))
+    return re.sub(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""", r"\1'", printable(value))
 
 
 class _Csv(Report):

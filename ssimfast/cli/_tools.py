@@ -3,6 +3,7 @@
 import os
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,12 +34,37 @@ def _load(options: Namespace, *paths: str) -> tuple[Picture, Picture, float]:
     return x, y, data_range
 
 
-def _stored(values: NDArray[Any], like: Picture, data_range: float) -> tuple[NDArray[Any], float]:
-    """A result in the type of an input, with a channel axis, and its value of white."""
-    values, dtype = np.atleast_3d(values), like.pixels.dtype.newbyteorder("=")
-    if like.peak and dtype.kind == "u":  # the outputs cannot declare a depth such as 10 bits
-        return _encode.quantize(values, like.peak, dtype), np.iinfo(dtype).max
-    return cast(values, dtype), data_range
+def _as_grey(*pictures: Picture) -> list[Picture]:
+    """With one channel if all are grey stored as colour, whose noise is not independent."""
+    if all((picture.pixels == picture.pixels[..., :1]).all() for picture in pictures):
+        return [replace(picture, pixels=picture.pixels[..., :1]) for picture in pictures]
+    return list(pictures)
+
+
+class _Store:
+    """Gives results the type and channels of an input, and counts what `path` cannot hold."""
+
+    def __init__(self, path: str, like: Picture, data_range: float) -> None:
+        self._path, self._like = path, like
+        self._dtype = like.pixels.dtype.newbyteorder("=")
+        self._peak = like.peak if self._dtype.kind == "u" else None
+        self.white = self._peak or data_range
+        self._outside = self._count = 0
+
+    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+        values = np.atleast_3d(values)
+        values = cast(np.clip(values, 0, self._peak) if self._peak else values, self._dtype)
+        slack = self.white / 510  # half a step of 8 bits
+        self._outside += int(np.count_nonzero((values < -slack) | (values > self.white + slack)))
+        self._count += values.size
+        return np.ascontiguousarray(np.broadcast_to(values, self._like.pixels.shape))
+
+    def warn_of_clipping(self) -> None:
+        if self._outside and extension(self._path) not in _encode.ARRAYS:
+            complain(
+                f"warning: {self._path}: {100 * self._outside / self._count:.3g}% of the values "
+                f"lie outside 0..{self.white:g} and were clipped: a .tif or .npy keeps them"
+            )
 
 
 def _sigma(options: Namespace, noisy: Picture) -> float:
@@ -46,6 +72,7 @@ def _sigma(options: Namespace, noisy: Picture) -> float:
         return options.sigma * noisy.gain
     from ssimfast.residual import estimate_sigma
 
+    (noisy,) = _as_grey(noisy)
     with blame(noisy.path):
         sigma = estimate_sigma(
             noisy.array, channel_axis=noisy.channel_axis, workers=options.workers
@@ -70,25 +97,27 @@ def morph(options: Namespace) -> None:
         _encode.check_output(outputs, output, _encode.ANIMATIONS)
     x, y, data_range = _load(options, options.first, options.last)
     _encode.check_shape(names[0] if names else output, x.pixels.shape)
+    like = max(x, y, key=lambda picture: picture.peak or np.inf)
+    store = _Store(os.path.join(output, "") if names else output, like, data_range)
+    x, y = _as_grey(x, y)
     with blame(y.path):
         path = geodesic(x.array, y.array, data_range=data_range, channel_axis=x.channel_axis)
-    like = max(x, y, key=lambda picture: picture.peak or np.inf)
-    white = _stored(x.pixels[:1], like, data_range)[1]
 
     def frames() -> Iterator[NDArray[Any]]:
         with progress("frames") as show:
             for index in range(count):
-                yield _stored(path(index / (count - 1)), like, data_range)[0]
+                yield store(path(index / (count - 1)))
                 show(index + 1, count)
 
     if names:
         with blame(output, "cannot create the folder"):
             os.makedirs(output, exist_ok=True)
         for name, frame in zip(names, frames(), strict=True):
-            _encode.write_picture(outputs, name, frame, white)
+            _encode.write_picture(outputs, name, frame, store.white)
         _warn_of_leftovers(output, names)
     else:
-        _encode.write_animation(outputs, output, frames(), white, options.fps)
+        _encode.write_animation(outputs, output, frames(), store.white, options.fps)
+    store.warn_of_clipping()
 
 
 def _warn_of_leftovers(folder: str, names: Iterable[str]) -> None:
@@ -105,9 +134,11 @@ def denoise(options: Namespace) -> None:
     _encode.check_output(outputs, options.output, _encode.STILLS)
     noisy, _, data_range = _load(options, options.noisy)
     _encode.check_shape(options.output, noisy.pixels.shape)
+    store = _Store(options.output, noisy, data_range)
+    (noisy,) = _as_grey(noisy)
     sigma = _sigma(options, noisy)
     if options.sigma is None:
-        print(f"estimated sigma {sigma:.4g}", flush=True)
+        print(f"estimated sigma {sigma / noisy.gain:.4g}", flush=True)
     with blame(noisy.path), progress("steps") as show:
         result = sparse.denoise(
             noisy.array,
@@ -119,7 +150,8 @@ def denoise(options: Namespace) -> None:
             workers=options.workers,
             progress=show,
         )
-    _encode.write_picture(outputs, options.output, *_stored(result, noisy, data_range))
+    _encode.write_picture(outputs, options.output, store(result), store.white)
+    store.warn_of_clipping()
 
 
 def residual(options: Namespace) -> None:
@@ -130,6 +162,7 @@ def residual(options: Namespace) -> None:
     if options.map is not None:
         _encode.check_output(outputs, options.map, _encode.STILLS)
     noisy, denoised, data_range = _load(options, options.noisy, options.denoised)
+    noisy, denoised = _as_grey(noisy, denoised)
     sigma = _sigma(options, noisy)
     removed = np.subtract(noisy.array, denoised.array, dtype=np.float64)
     common = {"channel_axis": noisy.channel_axis, "workers": options.workers}
@@ -146,7 +179,12 @@ def residual(options: Namespace) -> None:
         quality = tests.estimate_quality(
             noisy.array, denoised.array, sigma, data_range=data_range, **common
         )
-        scores = {"sigma": sigma, "ssim": quality.ssim, "mse": quality.mse, "psnr": quality.psnr}
+        scores = {  # in the noisy file's units, as --sigma is
+            "sigma": options.sigma or sigma / noisy.gain,
+            "ssim": quality.ssim,
+            "mse": quality.mse / noisy.gain**2,
+            "psnr": quality.psnr,
+        }
         for done, (name, (title, test, arguments)) in enumerate(battery.items(), 1):
             result = test(*arguments, alpha=options.alpha, **common)
             scores[f"rejected_{name}"] = result.share_rejected
@@ -161,7 +199,7 @@ def residual(options: Namespace) -> None:
         }
         _encode.write_picture(outputs, options.map, _draw.sheet(panels, columns=4), 255)
     names = {"noisy": options.noisy, "denoised": options.denoised}
-    header = {"data_range": data_range, "alpha": options.alpha}
+    header = {"data_range": data_range / noisy.gain, "alpha": options.alpha}
     REPORTS[options.format](header).single(names, {"scores": scores})
 
 

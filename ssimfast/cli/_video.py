@@ -1,13 +1,16 @@
 """Decode a video into its stored planes, a frame at a time."""
 
+import contextlib
 import io
 from collections.abc import Generator
+from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast._extras import require
+from ssimfast.cli import _damage
 from ssimfast.cli._containers import UNKNOWN, Source, size_of
 from ssimfast.cli._files import FileError, blame, open_input
 from ssimfast.cli._picture import check_pixels
@@ -22,6 +25,10 @@ _KNOWN: dict[str | None, str] = {
     "MP4": "mov",
     "Matroska": "matroska",
     "AVI": "avi",
+    "MXF": "mxf",
+    "WMV": "asf",
+    "NUT": "nut",
+    "FLV": "flv",
     "Y4M": "yuv4mpegpipe",
 }
 _CHROMA = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
@@ -97,10 +104,12 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
     except ModuleNotFoundError as error:
         cause = str(error) if source.format else f"{UNKNOWN}; if it is a video, {error}"
         raise FileError(path, cause) from None
+    logged = _damage.errors_logged(av)
     with (
         open_input(path) as file,
         blame(path, "cannot read the video"),
         _open(av, source, file, max_pixels) as container,
+        contextlib.ExitStack() as cleanup,
     ):
         cover = av.stream.Disposition.attached_pic
         stream = next((s for s in container.streams.video if not s.disposition & cover), None)
@@ -109,17 +118,37 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
         decoder = stream.codec_context
         check_pixels(path, (decoder.width, decoder.height), max_pixels)
         decoder.thread_type, decoder.thread_count = "AUTO", threads
+        # Idle its threads before it is freed: one that is logging waits for the interpreter.
+        cleanup.callback(decoder.flush_buffers)
+        packets, stamped = container.demux(stream), _damage.needs_stamps(decoder)
+        if stamped:
+            packets = _damage.with_stamped_buffers(decoder, packets)
         count = end = 0
-        for packet in container.demux(stream):
+        fault, checked = None, False
+        for packet in packets:
             if packet.is_corrupt:
                 raise FileError(path, f"truncated or damaged near frame {count + 1}")
             end = max(end, (packet.pos or 0) + packet.size)
-            for frame in packet.decode():
+            frames = packet.decode()
+            if not checked and _damage.errors_logged(av) != logged:
+                with open_input(path) as again:
+                    opening = partial(_open, av, source, again, max_pixels)
+                    fault, checked = _damage.first_fault(av, opening, stream.index), True
+            for frame in frames:
+                if fault and count >= fault[0]:
+                    break
                 count += 1
-                if frame.is_corrupt:
-                    raise FileError(path, f"truncated or damaged at frame {count}")
                 check_pixels(path, (frame.width, frame.height), max_pixels)
-                yield _planes(frame, stream.frames)
+                result = _planes(frame, stream.frames)
+                if stamped:
+                    result = result._replace(planes={k: p.copy() for k, p in result.planes.items()})
+                if frame.is_corrupt or (stamped and _damage.stamp(frame)):
+                    raise FileError(path, f"truncated or damaged at frame {count}")
+                yield result
+            if fault and count >= fault[0]:
+                break
+        if fault:
+            raise FileError(path, f"truncated or damaged near frame {fault[0] + 1}: {fault[1]}")
         if not count:
             raise FileError(path, "holds no frames")
         # These two declare no length, and their demuxers drop a partial end in silence.

@@ -16,7 +16,9 @@ from ssimfast.residual._windows import Floats, effective_samples, read_images
 
 
 def _resolve_cdf(sigma: Any, distribution: Any) -> Callable[[Floats], Floats]:
-    if (sigma is None) == (distribution is None):
+    if sigma is None and distribution is None:
+        raise TypeError("no noise law was given: pass either sigma, if Gaussian, or distribution")
+    if sigma is not None and distribution is not None:
         raise TypeError("pass either sigma, for Gaussian noise, or distribution, but not both")
     if distribution is None:
         scale = _checks.positive(sigma, "sigma")

@@ -249,3 +249,13 @@ def test_names_in_csv_stay_text(run, pair, name):
         rows = list(csv.reader(io.StringIO(result.out), delimiter=delimiter))
         assert not any(cell.strip().startswith(tuple("=+-@")) for row in rows for cell in row)
     assert list(csv.reader(io.StringIO(result.out)))[1][1:] == ["a.png", "1.0"]
+    assert len(result.out.splitlines()) == 2
+
+
+def test_basicsr_converts_rgb_but_not_grey(save, score, grey):
+    save("x.png", grey[0])
+    options = "--convention", "basicsr-y"
+    assert score("x.png", save("y.png", grey[1]), *options) == pytest.approx(ssimfast.ssim(*grey))
+    studio = ssimfast.ssim(*(16 + image * (219 / 255) for image in grey), data_range=255)
+    colour = save("y.png", np.dstack([grey[1]] * 3))
+    assert score("x.png", colour, *options) == pytest.approx(studio)

@@ -128,3 +128,65 @@ def test_frames_never_replace_an_input(save, run, rgb):
     ends = save("frames/frame001.png", rgb[0]), save("y.png", rgb[1])
     assert run("morph", *ends, "frames").fails("frame001.png: is one of the inputs")
     assert os.listdir("frames") == ["frame001.png"]
+
+
+def test_grey_stored_as_rgb_is_treated_as_grey(save, run, grey):
+    results = []
+    for stored in np.asarray, lambda image: np.dstack([image] * 3):
+        noisy = add_noise(grey[0], np.random.default_rng(0))
+        names = save("n.png", stored(noisy)), save("c.png", stored(grey[0]))
+        printed = run("denoise", "n.png", "d.npy").out + run("residual", *names).out
+        assert run("morph", *names, "m.npy", "--frames", 3).status == 0
+        results.append((printed, np.load("d.npy"), np.load("m.npy")))
+    assert results[0][0] == results[1][0] != ""
+    for plain, colour in zip(results[0][1:], results[1][1:], strict=True):
+        np.testing.assert_array_equal(colour, np.stack([plain] * 3, axis=-1))
+
+
+@pytest.mark.parametrize("command", ["denoise x.npy {} --sigma 5", "morph x.npy x.npy {}"])
+def test_clipping_is_reported(save, run, command):
+    save("x.npy", np.repeat([-100, 50, 100, 150], 256).reshape(32, 32).astype(np.int16))
+    result = run(*command.format("o.png").split(), "--data-range", 255)
+    assert result.status == 0
+    assert result.err.count("o.png: 25% of the values lie outside 0..255") == 1
+    assert run(*command.format("o.npy").split(), "--data-range", 255).err == ""
+    assert np.load("o.npy").min() < -90
+
+
+@pytest.mark.parametrize("magic", ["P5", "P6"])
+@pytest.mark.parametrize("peak", [4095, 1000])
+def test_arrays_keep_the_scale_of_any_depth(run, score, rgb, magic, peak):
+    tifffile = pytest.importorskip("tifffile")
+    x = (rgb[0][:, :63] if magic == "P6" else rgb[0][:, :63, 0]).astype(np.uint16) * 3
+    with open("x.pnm", "wb") as file:
+        file.write(f"{magic} 63 48 {peak} ".encode() + x.astype(">u2").tobytes())
+    for name, read in ("o.npy", np.load), ("o.tif", tifffile.imread):
+        assert run("morph", "x.pnm", "x.pnm", name, "--frames", 2).status == 0
+        np.testing.assert_array_equal(read(name), [x, x])
+    for name in "o.png", "o.tif":
+        assert run("denoise", "x.pnm", name, "--sigma", 1).status == 0
+    assert np.abs(tifffile.imread("o.tif") - 1.0 * x).mean() < 2
+    assert score("x.pnm", "o.png") > 0.99
+    assert score("x.pnm", "o.tif", "--data-range", peak) > 0.99
+
+
+def test_a_twelve_bit_tiff_stays_one(save, run, score, grey):
+    try:
+        save("x.tif", grey[0].astype(np.uint16) * 16, bitspersample=12)
+    except NotImplementedError:
+        pytest.skip("this imagecodecs cannot pack bits")
+    assert run("denoise", "x.tif", "o.tif", "--sigma", 1).status == 0
+    assert run("o.tif", "o.tif", "--format", "json").json["data_range"] == 4095
+    assert score("x.tif", "o.tif") > 0.99
+
+
+@pytest.mark.parametrize("options", [(), ("--sigma", 15)])
+def test_residual_speaks_in_the_noisy_files_units(save, run, grey, rng, options):
+    save("n.png", add_noise(grey[0], rng))
+    plain, deep = (
+        run("residual", "n.png", save("d.png", image), *options, "--format", "json").json
+        for image in (grey[0], grey[0] * np.uint16(257))
+    )
+    assert deep["data_range"] == 255
+    for name in "sigma", "mse", "psnr":
+        assert deep["scores"][name] == pytest.approx(plain["scores"][name])
