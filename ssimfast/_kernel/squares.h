@@ -9,6 +9,7 @@ static double squared_bytes(const uint8_t *x, const uint8_t *y, ptrdiff_t n) {
         const int_vec low = int_set(0x00ff00ff);
         int_vec sum = int_set(0);
         SF_TWICE for (; i < end; i += 4 * INT_LANES) {
+            sf_prefetch((uintptr_t)(x + i) + 1024), sf_prefetch((uintptr_t)(y + i) + 1024);
             const int_vec a = int_load(x + i), b = int_load(y + i);
             const int_vec even = int_sub16(int_and(a, low), int_and(b, low));
             const int_vec odd = int_sub16(int_high_bytes(a), int_high_bytes(b));
