@@ -180,6 +180,6 @@ def speedup(report: Report, name: str, ours: Call, peer: Call, at_least: float) 
 
 def ratio(report: Report, name: str, top: Call, under: Call, **goal: float) -> None:
     """Race two calls, and record the ratio of their times beside its target."""
-    times = race({"top": top, "under": under}, rounds=10)
+    times = race({"top": top, "under": under}, seconds=6, rounds=30)
     figures = {"top_ms": 1e3 * times["top"], "under_ms": 1e3 * times["under"]}
     report.target(name, times["top"] / times["under"], **goal, **figures)

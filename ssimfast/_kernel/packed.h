@@ -14,6 +14,10 @@ enum { PHASE = 336, PLANE = 4 * PHASE };
 typedef struct {
     ptrdiff_t lanes; /* of columns, per phase */
     uint32_t *columns, *sums;
+    /* A ring of the lines under the window, x and y in turn, so that each is fetched only once. */
+    const char **lines;
+    char *buffers;
+    ptrdiff_t slots, slot;
 } sf_packed;
 
 /* For the two phases that share these 16-bit halves: add entering - leaving to `plain`, and
@@ -28,10 +32,10 @@ SF_INLINE void slide_halves(int_vec entering, int_vec leaving, uint32_t *plain,
     squares[1] = int_dot16(int_and(change, int_set(-65536)), both);
 }
 
-/* rows: x and y entering the window, then x and y leaving it. */
-static void slide_columns(const sf_packed *self, const char *const rows[4]) {
+static void slide_columns(const sf_packed *self, const char *const entering[2],
+                          const char *const leaving[2]) {
     const ptrdiff_t lanes = self->lanes;
-    const char *const in[4] = {rows[0], rows[1], rows[2], rows[3]};
+    const char *const in[4] = {entering[0], entering[1], leaving[0], leaving[1]};
     uint32_t *columns = self->columns;
     for (ptrdiff_t i = 0; i < lanes; i += INT_LANES, columns += INT_LANES) {
         int_vec bytes[4];
@@ -161,24 +165,41 @@ SF_INLINE vec finish_phase(const uint32_t *sums, const R(outlet) *outlet,
     return sum;
 }
 
+/* Fetch the line at `at` into the ring, and return its slot. */
+SF_INLINE const char **fetch_lines(sf_packed *self, const sf_tile *tile, const ptrdiff_t *at,
+                                   ptrdiff_t span) {
+    const sf_job *job = tile->job;
+    const ptrdiff_t bytes = 4 * self->lanes;
+    const char **lines = self->lines + 2 * self->slot;
+    char *buffer = self->buffers + 2 * self->slot * bytes;
+    lines[0] = fetch(job, &job->x, tile->x, at, span, bytes - span, buffer);
+    lines[1] = fetch(job, &job->y, tile->y, at, span, bytes - span, buffer + bytes);
+    if (++self->slot == self->slots) self->slot = 0;
+    return lines;
+}
+
 static int packed_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
     const ptrdiff_t size = job->size, stride = job->stride, phases = 4 / stride;
     const ptrdiff_t width = tile->windows.count[1], span = sf_span(job, width);
-    const ptrdiff_t most = SF_CEIL(width, phases),
-                    window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
-    sf_packed self;
-    self.lanes = SF_CEIL(span, 4 * INT_LANES) * INT_LANES;
+    const ptrdiff_t most = SF_CEIL(width, phases);
+    const ptrdiff_t window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
+    const int blocks = size == 8 && stride == 4;
+    sf_packed self = {.lanes = SF_CEIL(span, 4 * INT_LANES) * INT_LANES};
     self.columns = SF_TAKE(tile, 4 * PLANE, uint32_t);
     self.sums = SF_TAKE(tile, 4 * PLANE, uint32_t);
-    char *buffers = sf_take_scratch(tile, 9, (size_t)(4 * self.lanes));
+    self.slots = blocks ? 4 : size + 1;
+    self.lines = SF_TAKE(tile, 2 * self.slots, const char *);
+    self.buffers = SF_TAKE(tile, 8 * self.slots * self.lanes, char);
+    char *zeros = SF_TAKE(tile, 4 * self.lanes, char);
     R(outlet) outlet;
     R(plan_outlet)(&outlet, tile, most);
     if (!tile->memory) return 1;
     for (int k = 0; k < 16; k++)
         for (ptrdiff_t i = 0; i < window_lanes + size / 4 + INT_LANES; i += INT_LANES)
             int_store(self.columns + k * PHASE + i, int_set(0));
-    memset(buffers, 0, (size_t)(36 * self.lanes));
+    memset(zeros, 0, (size_t)(4 * self.lanes));
+    for (ptrdiff_t k = 0; k < 2 * self.slots; k++) self.lines[k] = zeros;
     outlet.step = phases;
 
     /* Denominators are whole numbers, so a tiny constant changes nothing but 0 / 0. */
@@ -188,24 +209,15 @@ static int packed_engine(sf_tile *tile) {
     const double *weights = job->polynomial;
     const int pooled = job->pool == SF_POLYNOMIAL && !job->any_maps && weights[0] == 1 &&
                        weights[1] == 1 && weights[2] == -1;
-    const ptrdiff_t slack = 4 * self.lanes - span,
-                    top = tile->windows.first[0] * stride - job->pad[0];
-    ptrdiff_t at[2] = {0, tile->windows.first[1] * stride - job->pad[1]}, next = 0;
-    const int blocks = size == 8 && stride == 4;
+    ptrdiff_t at[SF_AXES], next = 0;
+    sf_locate_pixel(tile, 0, 0, at);
     vec total = V(set)(0);
 
     for (ptrdiff_t row = 0; row < tile->windows.count[0]; row++) {
-        for (; next < row * stride + size; next += blocks ? 4 : 1) {
-            const char *zeros = buffers + 32 * self.lanes, *rows[8] = {zeros, zeros, zeros, zeros};
-            for (int k = 0; k < (blocks ? 8 : next < size ? 2 : 4); k += 2) {
-                char *buffer = buffers + 4 * k * self.lanes;
-                at[0] = top + next + k / 2 * (blocks ? 1 : -size);
-                rows[k] = fetch(job, &job->x, tile->x, at, span, slack, buffer);
-                rows[k + 1] =
-                    fetch(job, &job->y, tile->y, at, span, slack, buffer + 4 * self.lanes);
-            }
-            if (blocks) sum_blocks(&self, rows, next / 4 % 2);
-            else slide_columns(&self, rows);
+        for (; next < row * stride + size; next++, at[0]++) {
+            const char **entering = fetch_lines(&self, tile, at, span);
+            if (!blocks) slide_columns(&self, entering, self.lines + 2 * self.slot);
+            else if (!self.slot) sum_blocks(&self, self.lines, next / 4 % 2);
         }
         if (blocks) join_blocks(&self, window_lanes);
         else sum_planes(&self, size, window_lanes);
@@ -214,8 +226,7 @@ static int packed_engine(sf_tile *tile) {
             const uint32_t *sums = self.sums + phase * stride * PHASE;
             const ptrdiff_t n = most - (phase + (most - 1) * phases >= width);
             if (pooled) {
-                sum = finish_phase(sums, &outlet, outlet.keep + most - n, n,
-                                   constants, 1, sum);
+                sum = finish_phase(sums, &outlet, outlet.keep + most - n, n, constants, 1, sum);
                 continue;
             }
             finish_phase(sums, &outlet, NULL, n, constants, 0, sum);
