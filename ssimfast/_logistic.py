@@ -19,6 +19,7 @@ _GRID_SAMPLES = 2000
 # The best curve is often a limit, such as an exponential or a cubic, that the parameters reach
 # only by growing without bound. Stopping short keeps the digits that evaluating the curve needs.
 _LEAST_SLOPE = 0.02
+_TAIL = 36
 _RCOND = 1e-9
 
 
@@ -45,8 +46,14 @@ def fit_logistic(x: Vector, y: Vector, n_parameters: int) -> tuple[float, ...]:
     centres = np.unique(np.concatenate([u[0] - outside, *inside, u[-1] + outside]))
     bounds = [np.log(_LEAST_SLOPE), -100], [log_slopes[-1] + 1, 100]
 
+    def slope_and_centre(point: Vector, sign: int) -> tuple[float, float]:
+        slope = np.exp(point[0])
+        centre = np.clip(point[1], u[0] - _TAIL / slope, u[-1] + _TAIL / slope)
+        # Of two curves that an offset makes equal, the one near 0 keeps more digits than near 1.
+        return (-1 if n_parameters > 3 and centre < u[0] else sign) * slope, centre
+
     def residuals(point: Vector, sign: int, u: Vector, v: Vector) -> Vector:
-        return _project(sign * np.exp(point[0]), point[1], u, v, n_parameters)[1]
+        return _project(*slope_and_centre(point, sign), u, v, n_parameters)[1]
 
     def refine(start: Vector, sign: int, steps: int) -> optimize.OptimizeResult:
         return optimize.least_squares(
@@ -73,8 +80,7 @@ def fit_logistic(x: Vector, y: Vector, n_parameters: int) -> tuple[float, ...]:
         fits += [(refine(start, sign, 30), sign) for start in grid[lowest][distinct[:_STARTS]]]
 
     best, sign = min(fits, key=lambda fit: fit[0].cost)
-    log_slope, centre = refine(best.x, sign, 200).x
-    slope = sign * np.exp(log_slope)
+    slope, centre = slope_and_centre(refine(best.x, sign, 200).x, sign)
     height, offset, tilt = np.pad(_project(slope, centre, u, v, n_parameters)[0], (0, 2))[:3]
     tilt *= y_unit / x_unit
     return (
@@ -90,9 +96,10 @@ def _project(
     slope: float, centre: float, u: Vector, v: Vector, n_parameters: int
 ) -> tuple[Vector, Vector]:
     """The best linear parameters for this slope and centre, and the errors they leave."""
-    # Far enough into the tail, the height would overflow.
     curve = special.expit(slope * (u - centre))
-    curve *= curve.max() > 1e-100
-    columns = np.stack([curve, np.ones_like(u), u][: n_parameters - 2], axis=1)
+    gain = 1 / curve.max()  # or a faint tail would be taken for rounding
+    columns = np.stack([gain * curve, np.ones_like(u), u][: n_parameters - 2], axis=1)
     weights: NDArray[Any] = np.linalg.lstsq(columns, v, rcond=_RCOND)[0]
-    return weights, columns @ weights - v
+    errors = columns @ weights - v
+    weights[0] *= gain
+    return weights, errors

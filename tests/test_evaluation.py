@@ -56,6 +56,14 @@ def test_recovers_a_known_curve(truth, direction):
     assert result.parameters[len(truth) :] == (0,) * (5 - len(truth))
 
 
+@pytest.mark.parametrize("n_parameters", [4, 5])
+@pytest.mark.parametrize("rate", [-300, -5, 5, 300])
+def test_reaches_an_exponential_which_is_only_a_limit_of_the_curves(rate, n_parameters):
+    x = np.sign(-rate) * np.logspace(-5, 0, 60)
+    # On the way to this limit the gradient is the squared error, and the fit stops at 1e-14.
+    assert agreement(x, 1 + 4 * np.exp(rate * x), n_parameters=n_parameters).rmse < 1e-7
+
+
 SHAPES = {
     "line": lambda q: q,
     "ssim": lambda q: 1 - 10 ** (-3 * q),
