@@ -24,7 +24,8 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
     SF_UNROLL for (int i = 0; i < n; i++) {
         sum[i] = square[i] = V(set)(0);
         if (size % 2) {
-            const vec middle = SF_TAP(half, i);
+            vec middle = SF_TAP(half, i);
+            SF_KEEP(middle);
             sum[i] = tuned ? middle : V(mul)(V(load)(taps + half * LANES), middle);
             square[i] = V(mul)(sum[i], middle);
         }
@@ -32,7 +33,11 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
     for (ptrdiff_t k = 0; k < half; k++) {
         const vec tap = V(load)(taps + k * LANES);
         SF_UNROLL for (int i = 0; i < n; i++) {
-            const vec a = SF_TAP(k, i), b = SF_TAP(size - 1 - k, i);
+            vec a = SF_TAP(k, i), b = SF_TAP(size - 1 - k, i);
+            if (squares) {
+                SF_KEEP(a);
+                SF_KEEP(b);
+            }
             sum[i] = V(fma)(tap, V(add)(a, b), sum[i]);
             if (squares) square[i] = V(fma)(tap, V(fma)(a, a, V(mul)(b, b)), square[i]);
         }
@@ -75,16 +80,21 @@ static void R(filter)(const real *in, const ptrdiff_t *offsets, const real *taps
  * Taps go outermost: four short chains advance together, and few rows are live at once. */
 SF_INLINE void R(filter_column)(const real *const *rows, ptrdiff_t i, const real *taps, int size,
                                 vec sum[SF_BLOCK]) {
+    vec in[11 + SF_BLOCK - 1];
+    SF_UNROLL for (int k = 0; k < size + SF_BLOCK - 1; k++) {
+        in[k] = V(load)(rows[k] + i);
+        if (SF_REGISTERS > 16) SF_KEEP(in[k]);
+    }
     SF_UNROLL for (int k = 0; k < size / 2; k++) {
         const vec tap = V(load)(taps + k * LANES);
         SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
-            const vec pair = V(add)(V(load)(rows[j + k] + i), V(load)(rows[j + size - 1 - k] + i));
+            const vec pair = V(add)(in[j + k], in[j + size - 1 - k]);
             sum[j] = k ? V(fma)(tap, pair, sum[j]) : V(mul)(tap, pair);
         }
     }
     const vec middle = V(load)(taps + size / 2 * LANES);
     SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
-        sum[j] = V(fma)(middle, V(load)(rows[j + size / 2] + i), sum[j]);
+        sum[j] = V(fma)(middle, in[j + size / 2], sum[j]);
 }
 
 SF_INLINE void R(point_rows)(const real **rows, const char *ring, const ptrdiff_t *offsets,

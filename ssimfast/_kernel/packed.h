@@ -140,29 +140,51 @@ static void join_blocks(const sf_packed *self, ptrdiff_t lanes) {
     }
 }
 
-/* Finish `n` windows of one phase. Everything before the constants is exact in float64.
- * With `pooled`, add (1 - SSIM) / 2 to `sum`; otherwise store e1 and e2. */
-SF_INLINE vec finish_phase(const uint32_t *sums, const R(outlet) *outlet,
-                           const double *keep, ptrdiff_t n, const vec constants[3], int pooled,
-                           vec sum) {
-    const vec area = constants[0], twice_area = V(add)(area, area), two = V(set)(2);
-    SF_TWICE for (ptrdiff_t i = 0; i < n; i += LANES) {
-        const vec s = V(load_i32)(sums + i), d = V(load_i32)(sums + 2 * PLANE + i);
-        const vec top1 = V(mul)(d, d), means = V(fma)(s, s, top1);
-        const vec minus_top2 = V(fnma)(area, V(load_i32)(sums + 3 * PLANE + i), top1);
-        const vec under1 = V(add)(means, constants[1]);
-        const vec under2 =
-            V(sub)(constants[2], V(fnma)(twice_area, V(load_i32)(sums + PLANE + i), means));
-        if (pooled) {
-            const vec top =
-                V(fnma)(minus_top2, under1, V(mul)(top1, V(fma)(two, minus_top2, under2)));
-            sum = V(fma)(V(div)(top, V(mul)(under1, under2)), V(load)(keep + i), sum);
-        } else {
-            V(store)(outlet->e1 + i, V(div)(V(add)(top1, top1), under1));
-            V(store)(outlet->e2 + i, V(div)(V(fnma)(two, minus_top2, V(set)(0)), under2));
-        }
+/* e1 = 2 top1 / under1 and e2 = -2 minus_top2 / under2. */
+typedef struct { vec top1, under1, minus_top2, under2; } sf_ratios;
+
+/* Everything before the constants is exact in float64. */
+SF_INLINE sf_ratios window_ratios(const uint32_t *sums, const vec constants[3]) {
+    const vec area = constants[0], s = V(load_i32)(sums), d = V(load_i32)(sums + 2 * PLANE);
+    const vec top1 = V(mul)(d, d), means = V(fma)(s, s, top1);
+    return (sf_ratios){
+        top1, V(add)(means, constants[1]), V(fnma)(area, V(load_i32)(sums + 3 * PLANE), top1),
+        V(sub)(constants[2], V(fnma)(V(add)(area, area), V(load_i32)(sums + PLANE), means))};
+}
+
+/* (1 - SSIM) / 2 is the result over `under`. */
+SF_INLINE vec half_deficit(const uint32_t *sums, const vec constants[3], vec *under) {
+    const sf_ratios r = window_ratios(sums, constants);
+    *under = V(mul)(r.under1, r.under2);
+    return V(fnma)(r.minus_top2, r.under1,
+                   V(mul)(r.top1, V(fma)(V(set)(2), r.minus_top2, r.under2)));
+}
+
+/* Add (1 - SSIM) / 2 to `sum`, for `n` windows of one phase. */
+SF_INLINE vec pool_phase(const uint32_t *sums, const double *keep, ptrdiff_t n,
+                         const vec constants[3], vec sum) {
+    vec under, other;
+    /* The divider is the bottleneck, so two fractions go over a common denominator. */
+    for (; n >= 2 * LANES; n -= 2 * LANES, sums += 2 * LANES, keep += 2 * LANES) {
+        const vec first = half_deficit(sums, constants, &under);
+        const vec second = half_deficit(sums + LANES, constants, &other);
+        const vec top = V(fma)(first, other, V(mul)(second, under));
+        sum = V(add)(sum, V(div)(top, V(mul)(under, other)));
+    }
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        const vec top = half_deficit(sums + i, constants, &under);
+        sum = V(fma)(V(div)(top, under), V(load)(keep + i), sum);
     }
     return sum;
+}
+
+SF_INLINE void deliver_phase(const uint32_t *sums, R(outlet) *outlet, const vec constants[3]) {
+    for (ptrdiff_t i = 0, n = outlet->n; i < n; i += LANES) {
+        const sf_ratios r = window_ratios(sums + i, constants);
+        V(store)(outlet->e1 + i, V(div)(V(add)(r.top1, r.top1), r.under1));
+        V(store)(outlet->e2 + i, V(div)(V(fnma)(V(set)(2), r.minus_top2, V(set)(0)), r.under2));
+    }
+    R(deliver)(outlet, outlet->e1, outlet->e2);
 }
 
 /* Fetch the line at `at` into the ring, and return its slot. */
@@ -204,8 +226,8 @@ static int packed_engine(sf_tile *tile) {
 
     /* Denominators are whole numbers, so a tiny constant changes nothing but 0 / 0. */
     const double area = (double)(size * size), unit = 2 * (area / job->scale) * (area / job->scale);
-    const vec constants[3] = {V(set)(area), V(set)(SF_MAX(job->c1 * unit, 1e-100)),
-                              V(set)(SF_MAX(job->c2 * unit, 1e-100))};
+    const vec constants[3] = {V(set)(area), V(set)(SF_MAX(job->c1 * unit, 1e-60)),
+                              V(set)(SF_MAX(job->c2 * unit, 1e-60))};
     const double *weights = job->polynomial;
     const int pooled = job->pool == SF_POLYNOMIAL && !job->any_maps && weights[0] == 1 &&
                        weights[1] == 1 && weights[2] == -1;
@@ -226,13 +248,12 @@ static int packed_engine(sf_tile *tile) {
             const uint32_t *sums = self.sums + phase * stride * PHASE;
             const ptrdiff_t n = most - (phase + (most - 1) * phases >= width);
             if (pooled) {
-                sum = finish_phase(sums, &outlet, outlet.keep + most - n, n, constants, 1, sum);
+                sum = pool_phase(sums, outlet.keep + most - n, n, constants, sum);
                 continue;
             }
-            finish_phase(sums, &outlet, NULL, n, constants, 0, sum);
             outlet.n = n;
             outlet.index = sf_map_index(tile, &tile->windows, row) + phase;
-            R(deliver)(&outlet, outlet.e1, outlet.e2);
+            deliver_phase(sums, &outlet, constants);
         }
         total = V(add)(total, sum);
     }

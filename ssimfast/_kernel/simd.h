@@ -38,6 +38,14 @@ SF_INLINE uint64_t sf_read_bytes(const void *p, size_t n) {
 #define sf_restore_subnormals(saved) ((void)(saved))
 #endif
 
+/* GCC would rather load a value again than keep it, which is dear across two cache lines. */
+#if defined(SF_X86) && !defined(SF_PLAIN) && defined(__GNUC__) && !defined(__clang__)
+#define SF_KEEP(v) __asm__("" : "+v"(v))
+#else
+#define SF_KEEP(v) ((void)0)
+#endif
+
+#define SF_REGISTERS (sizeof(f64_vec) == 64 ? 32 : 16)
 #define f32_load_f32 f32_load
 #define F64_LANES ((ptrdiff_t)(sizeof(f64_vec) / sizeof(double)))
 #define INT_LANES ((ptrdiff_t)(sizeof(int_vec) / sizeof(uint32_t)))
