@@ -269,7 +269,8 @@ def _tile(extent: Shape, width: int, middle: int, height: int) -> Shape:
     """Cut the last axis into about `width`, the first into `height` and others into `middle`."""
     last = _even_share(extent[-1], width)
     if width >= 32:
-        last = min(extent[-1], -(-last // 32) * 32)  # whole vectors
+        unit = 64 if width >= 256 else 32  # whole vectors, of bytes too where that costs little
+        last = min(extent[-1], -(-last // unit) * unit)
     limits = [height, *[middle] * len(extent)]
     return (*map(_even_share, extent[:-1], limits), last)
 

@@ -13,6 +13,7 @@ typedef struct {
     sf_sweep sweep;
     sf_reader reader;
     R(lines) lines;
+    R(phases) phases;
     R(outlet) outlet;
     const real *line_taps, *slab_taps;
     const ptrdiff_t *postponed; /* slabs that `emit` will filter itself, as it pools them */
@@ -33,6 +34,14 @@ static void R(fast_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
         R(filter)
         (self->lines.dealt[i], job->stride > 1 ? self->lines.offsets : NULL, self->line_taps,
          job->size, self->vectors, i < 2, (real *)row + 2 * i * LANES, self->pitch);
+}
+
+static void R(phased_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
+    const R(fast) *self = (R(fast) *)sweep;
+    const R(phases) *phases = &self->phases;
+    R(load_phases)(phases, sweep->tile, at);
+    R(filter_phases)(phases->s, self->line_taps, phases->groups, (real *)row);
+    R(filter_phases)(phases->d, self->line_taps, phases->groups, (real *)row + 2 * LANES);
 }
 
 static void R(fast_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, ptrdiff_t index,
@@ -146,7 +155,8 @@ static int R(filter_and_pool)(R(fast) *self, ptrdiff_t start) {
     const real *rows[11 + SF_BLOCK - 1], *taps = self->slab_taps, *keeps = self->outlet.keep;
     R(point_rows)(rows, self->sweep.ring[0] + start, self->postponed, 11);
     R(tally) tally = R(start_tally)(self->sweep.tile, 1);
-    for (ptrdiff_t i = 0, end = 4 * self->outlet.n; i < end; i += 4 * LANES, keeps += LANES) {
+    const ptrdiff_t end = 4 * LANES * self->vectors;
+    for (ptrdiff_t i = 0; i < end; i += 4 * LANES, keeps += LANES) {
         vec planes[4][SF_BLOCK];
         SF_UNROLL for (int k = 0; k < 4; k++)
             R(filter_column)(rows, i + k * LANES, taps, 11, planes[k]);
@@ -177,7 +187,7 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
 
     for (; n--; row++) {
         if (masked) R(keep_centres)(outlet, &self->reader, row);
-        for (ptrdiff_t i = 0; i < width; i += LANES, in += pitch) {
+        for (ptrdiff_t i = 0, end = self->vectors * LANES; i < end; i += LANES, in += pitch) {
             const vec keep = V(load)(keeps + i);
             vec s = V(load)(in), ss = V(load)(in + LANES), share = keep;
             vec d = V(load)(in + 2 * LANES), dd = V(load)(in + 3 * LANES);
@@ -260,8 +270,12 @@ static int R(fast_engine)(sf_tile *tile) {
     const sf_job *job = tile->job;
     const ptrdiff_t width = tile->windows.count[tile->last];
     const int running = job->running && sizeof(real) == 8;
+    const int pooled = job->pool == SF_POLYNOMIAL && job->polynomial[1] == 1 && !job->any_maps;
     R(fast) self;
-    self.vectors = SF_CEIL(width, LANES);
+    self.mode = job->gains ? SF_PARTIALS : pooled ? SF_POOLED : SF_ROWS;
+    const int phased = self.mode == SF_POOLED && R(suits_phases)(tile);
+    if (phased) R(plan_phases)(&self.phases, tile);
+    self.vectors = phased ? self.phases.groups * PHASES : SF_CEIL(width, LANES);
     self.pitch = (4 + tile->masked) * LANES;
     self.line_taps = R(spread_taps)(tile, SF_LINE_TAPS);
     self.slab_taps = R(spread_taps)(tile, SF_SLAB_TAPS);
@@ -271,18 +285,22 @@ static int R(fast_engine)(sf_tile *tile) {
     sf_plan_sweep(&self.sweep, tile, &tile->windows, job->stride,
                   self.vectors * self.pitch * (ptrdiff_t)sizeof(real));
     R(plan_outlet)(&self.outlet, tile, width);
+    if (phased) self.outlet.keep = SF_TAKE(tile, self.vectors * LANES, real);
     plan_reader(&self.reader, tile, self.lines.span);
     for (int axis = 0; running && axis < tile->last; axis++)
         self.sums[axis] = sf_take_scratch(tile, self.sweep.slab_bytes[axis], 1);
     if (!tile->memory) return 1;
 
-    self.sweep.row = running ? R(running_row) : R(fast_row);
+    self.sweep.row = running ? R(running_row) : phased ? R(phased_row) : R(fast_row);
     self.sweep.combine = running ? R(running_combine) : R(fast_combine);
     self.sweep.emit = R(fast_emit);
-    const int pooled = job->pool == SF_POLYNOMIAL && job->polynomial[1] == 1 && !job->any_maps;
-    self.mode = job->gains ? SF_PARTIALS : pooled ? SF_POOLED : SF_ROWS;
     self.takes_roots = job->pool == SF_DISTANCE_POOL || job->maps[SF_D2] || job->maps[SF_DISTANCE];
     choose_pivots(tile, &self.reader);
+    if (running || phased) tile->pivot = floor(tile->pivot);
+    if (phased) {
+        R(start_phases)(&self.phases);
+        R(mark_places)(self.outlet.keep, self.phases.groups, width);
+    }
     if (!R(set_limits)(&self, tile)) return 0;
     const unsigned saved = sf_flush_subnormals();
     const int trusted = sf_run_sweep(&self.sweep);

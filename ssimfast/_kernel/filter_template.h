@@ -83,7 +83,7 @@ SF_INLINE void R(filter_column)(const real *const *rows, ptrdiff_t i, const real
     vec in[11 + SF_BLOCK - 1];
     SF_UNROLL for (int k = 0; k < size + SF_BLOCK - 1; k++) {
         in[k] = V(load)(rows[k] + i);
-        if (SF_REGISTERS > 16) SF_KEEP(in[k]);
+        if (SF_MANY_REGISTERS) SF_KEEP(in[k]);
     }
     SF_UNROLL for (int k = 0; k < size / 2; k++) {
         const vec tap = V(load)(taps + k * LANES);

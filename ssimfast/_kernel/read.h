@@ -250,5 +250,4 @@ static void choose_pivots(sf_tile *tile, const sf_reader *line_reader) {
     }
     tile->pivot = low <= high ? 0.5 * low + 0.5 * high : 0;
     tile->pivot_d = low > high ? 0 : low_d > 0 ? low_d : high_d < 0 ? high_d : 0;
-    if (job->running) tile->pivot = floor(tile->pivot);
 }

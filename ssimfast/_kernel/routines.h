@@ -15,6 +15,7 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 #include "filter_template.h"
 #include "deliver_template.h"
 #include "load_template.h"
+#include "phases_template.h"
 #include "fast_template.h"
 #include "gradient_template.h"
 #undef real
@@ -27,6 +28,7 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 #include "filter_template.h"
 #include "deliver_template.h"
 #include "load_template.h"
+#include "phases_template.h"
 #include "fast_template.h"
 #include "gradient_template.h"
 

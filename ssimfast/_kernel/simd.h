@@ -1,7 +1,8 @@
 /* The vector vocabulary. Every routine is written once over these operations.
  *
  * f32_ and f64_: load (any alignment), load_u8, load_u16, store, set, add, sub, mul, div, max,
- *     fma (a b + c) and fnma (c - a b). For f64_ also load_i32, load_f32 and if_greater.
+ *     fma (a b + c) and fnma (c - a b). load_phase takes the first byte under each lane, plus
+ *     `bias`. For f64_ also load_i32, load_f32 and if_greater.
  * int_, on 32-bit lanes that wrap: load, store, set, and, add, sub, half, scan (running sum) and
  *     last (the last lane in all). On their 16-bit halves: add16, sub16, high_bytes, and dot16
  *     (the two signed products of a lane, added).
@@ -45,7 +46,12 @@ SF_INLINE uint64_t sf_read_bytes(const void *p, size_t n) {
 #define SF_KEEP(v) ((void)0)
 #endif
 
-#define SF_REGISTERS (sizeof(f64_vec) == 64 ? 32 : 16)
+#define SF_MANY_REGISTERS (sizeof(f64_vec) == 64) /* enough to keep a window's worth */
+
+/* Added to these, a byte is simply the number's lowest bits. */
+#define f32_bias 8388608.0f
+#define f64_bias 4503599627370496.0
+
 #define f32_load_f32 f32_load
 #define F64_LANES ((ptrdiff_t)(sizeof(f64_vec) / sizeof(double)))
 #define INT_LANES ((ptrdiff_t)(sizeof(int_vec) / sizeof(uint32_t)))

@@ -14,6 +14,9 @@ typedef uint32x4_t int_vec;
 #define f32_load(p) vreinterpretq_f32_u8(SF_LOAD(p))
 #define f32_load_u8(p) vcvtq_f32_u32(SF_WIDEN_8(p, 4))
 #define f32_load_u16(p) vcvtq_f32_u32(SF_WIDEN_16(p, 8))
+#define f32_load_phase(p) \
+    vreinterpretq_f32_u32(vbslq_u32(vdupq_n_u32(0xff), vreinterpretq_u32_u8(SF_LOAD(p)), \
+                                    vreinterpretq_u32_f32(f32_set(f32_bias))))
 #define f32_store vst1q_f32
 #define f32_set vdupq_n_f32
 #define f32_add vaddq_f32
@@ -29,6 +32,9 @@ typedef uint32x4_t int_vec;
 #define f64_load_u16(p) SF_TO_F64(SF_WIDEN_16(p, 4))
 #define f64_load_i32(p) vcvtq_f64_s64(vmovl_s32(vcreate_s32(sf_read_bytes(p, 8))))
 #define f64_load_f32(p) vcvt_f64_f32(vcreate_f32(sf_read_bytes(p, 8)))
+#define f64_load_phase(p) \
+    vreinterpretq_f64_u64(vbslq_u64(vdupq_n_u64(0xff), vreinterpretq_u64_u8(SF_LOAD(p)), \
+                                    vreinterpretq_u64_f64(f64_set(f64_bias))))
 #define f64_store vst1q_f64
 #define f64_set vdupq_n_f64
 #define f64_add vaddq_f64

@@ -18,6 +18,8 @@ SF_READER(f64_load_u16, double, uint16_t)
 SF_READER(f64_load_i32, double, int32_t)
 SF_READER(f64_load_f32, double, float)
 
+#define f32_load_phase(p) (f32_load_u8(p) + f32_bias)
+#define f64_load_phase(p) (f64_load_u8(p) + f64_bias)
 #define f64_store(p, v) (*(p) = (v))
 #define f64_set(value) (value)
 #define f64_add(a, b) ((a) + (b))

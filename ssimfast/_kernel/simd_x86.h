@@ -88,6 +88,8 @@ SF_INLINE int_vec int_scan(int_vec v) {
 #endif
 
 #define f32_load(p) SF_OP(loadu_ps)((const float *)(p))
+#define f32_load_phase(p) \
+    SF_OP(or_ps)(SF_OP(and_ps)(f32_load(p), f32_set(0xffp-149f)), f32_set(f32_bias))
 #define f32_store SF_OP(storeu_ps)
 #define f32_set SF_OP(set1_ps)
 #define f32_add SF_OP(add_ps)
@@ -97,6 +99,8 @@ SF_INLINE int_vec int_scan(int_vec v) {
 #define f32_max SF_OP(max_ps)
 
 #define f64_load(p) SF_OP(loadu_pd)((const double *)(p))
+#define f64_load_phase(p) \
+    SF_OP(or_pd)(SF_OP(and_pd)(f64_load(p), f64_set(0xffp-1074)), f64_set(f64_bias))
 #define f64_store SF_OP(storeu_pd)
 #define f64_set SF_OP(set1_pd)
 #define f64_add SF_OP(add_pd)

@@ -20,7 +20,7 @@
 
 /* GCC needs telling to unroll; the other compilers do it themselves. */
 #if defined(__GNUC__) && !defined(__clang__)
-#define SF_UNROLL _Pragma("GCC unroll 16")
+#define SF_UNROLL _Pragma("GCC unroll 32")
 #define SF_TWICE _Pragma("GCC unroll 2")
 #else
 #define SF_UNROLL

@@ -1,0 +1,103 @@
+/* The line pass of 11 taps on uint8, for windows whose order does not matter. Included once per
+ * type.
+ *
+ * A lane is as wide as PHASES bytes, so masking a plain load yields every PHASES-th pixel: one
+ * phase of the line. Neighbouring windows then lie in neighbouring phases rather than lanes, and
+ * share whole vectors: each is loaded and squared once for PHASES windows, not once for each.
+ * Lane l of vector p of a group is the group's window l * PHASES + p.
+ */
+#define PHASES ((ptrdiff_t)sizeof(real))
+#define GROUP (PHASES * LANES)
+/* Lanes from one phase to the next. A constant keeps addresses out of the registers. */
+#define RUN (1024 / PHASES + 3 * LANES)
+
+typedef struct {
+    real *s, *d;
+    real *edge; /* for the group in which the line ends: 1 per pixel, then 0 */
+    char *raw[2];
+    ptrdiff_t span, groups;
+} R(phases);
+
+/* Whether the tile allows phases, and is wide enough to repay rounding up to whole groups.
+ * Scratch is measured on the widest tile, and must serve a narrower one that is. */
+static int R(suits_phases)(const sf_tile *tile) {
+    const sf_job *job = tile->job;
+    const ptrdiff_t width = tile->windows.count[tile->last];
+    const int repays = width <= 1024 && 7 * (SF_CEIL(width, GROUP) * GROUP + LANES) <= 8 * width;
+    return job->x.type == SF_U8 && job->y.type == SF_U8 && !job->luma && !tile->masked &&
+           job->size == 11 && job->stride == 1 && job->taps[SF_LINE_TAPS * 11 + 5] == 1 &&
+           (repays || !tile->memory);
+}
+
+/* 1 for each of the first `n` places of `groups` groups, and 0 for the rest. */
+static void R(mark_places)(real *out, ptrdiff_t groups, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < groups * GROUP; i += LANES) V(store)(out + i, V(set)(1));
+    for (ptrdiff_t i = n; i < groups * GROUP; i++)
+        out[i / GROUP * GROUP + i % PHASES * LANES + i % GROUP / PHASES] = 0;
+}
+
+static void R(plan_phases)(R(phases) *self, sf_tile *tile) {
+    const ptrdiff_t width = tile->windows.count[tile->last];
+    self->span = width + 10;
+    self->groups = SF_CEIL(width, GROUP);
+    self->s = SF_TAKE(tile, PHASES * RUN, real);
+    self->d = SF_TAKE(tile, PHASES * RUN, real);
+    self->edge = SF_TAKE(tile, GROUP, real);
+    for (int i = 0; i < 2; i++) self->raw[i] = SF_TAKE(tile, self->span + GROUP + PHASES, char);
+}
+
+static void R(start_phases)(R(phases) *self) {
+    R(mark_places)(self->edge, 1, self->span % GROUP);
+    /* Lanes past the last window are computed too, so they must hold plain numbers. */
+    for (ptrdiff_t p = 0; p < PHASES; p++)
+        for (ptrdiff_t i = self->groups * LANES; i < (self->groups + 3) * LANES; i += LANES)
+            V(store)(self->s + p * RUN + i, V(set)(0)), V(store)(self->d + p * RUN + i, V(set)(0));
+}
+
+/* As `load_line`. The pivots must be whole numbers: then every step is exact. */
+SF_INLINE void R(load_phases)(const R(phases) *self, const sf_tile *tile, const ptrdiff_t *at) {
+    const sf_job *job = tile->job;
+    const ptrdiff_t span = self->span, slack = GROUP + PHASES;
+    const char *x = fetch(job, &job->x, tile->x, at, span, slack, self->raw[0]);
+    const char *y = fetch(job, &job->y, tile->y, at, span, slack, self->raw[1]);
+    const vec scale = V(set)((real)job->scale);
+    const vec shift = V(set)((real)(-2 * ((double)R(bias) + tile->pivot) * job->scale));
+    const vec shift_d = V(set)((real)(-tile->pivot_d * job->scale));
+    real *s = self->s, *d = self->d;
+#define SF_LOAD_GROUP(finish) \
+    SF_UNROLL for (ptrdiff_t p = 0; p < PHASES; p++) { \
+        const vec a = V(load_phase)(x + p), b = V(load_phase)(y + p); \
+        V(store)(s + p * RUN, finish(V(fma)(b, scale, V(fma)(a, scale, shift)))); \
+        V(store)(d + p * RUN, finish(V(fma)(V(sub)(a, b), scale, shift_d))); \
+    }
+#define SF_CUT(v) V(mul)(v, V(load)(self->edge + p * LANES))
+    for (ptrdiff_t left = span / GROUP; left--; x += GROUP, y += GROUP, s += LANES, d += LANES)
+        SF_LOAD_GROUP()
+    SF_LOAD_GROUP(SF_CUT)
+#undef SF_CUT
+#undef SF_LOAD_GROUP
+}
+
+SF_INLINE void R(filter_group)(const vec *in, const vec *taps, real *out) {
+    vec sum[8];
+    SF_UNROLL for (int k = 0; k < 5; k++)
+        SF_UNROLL for (int p = 0; p < PHASES; p++)
+            sum[p] = V(fma)(taps[k], V(add)(in[p + k], in[p + 10 - k]), k ? sum[p] : in[p + 5]);
+    SF_UNROLL for (int p = 0; p < PHASES; p++) V(store)(out + 4 * p * LANES, sum[p]);
+}
+
+/* Filter a line and its squares into two planes of a row of four. */
+static void R(filter_phases)(const real *__restrict line, const real *__restrict spread_taps,
+                             ptrdiff_t groups, real *__restrict out) {
+    vec taps[5], in[8 + 10];
+    SF_UNROLL for (int k = 0; k < 5; k++) taps[k] = V(load)(spread_taps + k * LANES);
+    for (; groups--; line += LANES, out += 4 * GROUP) {
+        SF_UNROLL for (int k = 0; k < PHASES + 10; k++) {
+            in[k] = V(load)(line + k % PHASES * RUN + k / PHASES);
+            if (SF_MANY_REGISTERS) SF_KEEP(in[k]);
+        }
+        R(filter_group)(in, taps, out);
+        SF_UNROLL for (int k = 0; k < PHASES + 10; k++) in[k] = V(mul)(in[k], in[k]);
+        R(filter_group)(in, taps, out + LANES);
+    }
+}
