@@ -81,6 +81,34 @@ def test_widths_around_vector_and_tile_edges(rng, window, windows):
     check(x, y, Convention(window=window), top)
 
 
+@pytest.mark.parametrize("dtype", TOLERANCES)
+@pytest.mark.parametrize("window", [gaussian(), box(11), box(7)])
+def test_byte_scores_at_every_width_ignore_what_lies_beside_them(rng, window, dtype):
+    x, y, top = noisy_pair(rng, (16, 540), np.uint8)
+    options = {"convention": Convention(window=window), "dtype": dtype}
+    want = definition.maps(x, y, options["convention"], top, None).ssim
+    for windows in [*range(1, 200), *range(440, 531)]:
+        views = [z[:, : windows + window.size - 1] for z in (x, y)]
+        found = ssim(*views, **options)
+        assert abs(found - want[:, :windows].mean()) <= TOLERANCES[dtype][0]
+        assert found == ssim(*map(np.copy, views), **options)
+
+
+@pytest.mark.parametrize(
+    ("shape", "border"), [((11, 12, 138), "valid"), *(((15, 192), each) for each in BORDERS)]
+)
+def test_wide_byte_lines_under_each_border(rng, shape, border):
+    x, y, top = noisy_pair(rng, shape, np.uint8)
+    check(scattered(rng, x), y, Convention(border=border), top)
+
+
+@pytest.mark.parametrize(("k", "data_range"), [(0, 255), (1e-40, 255), (0.03, 1e-15), (900, 1e19)])
+def test_byte_boxes_with_extreme_constants(rng, k, data_range):
+    x, y, _ = noisy_pair(rng, (12, 200), np.uint8)
+    x[:, :150] = y[:, :150] = 0
+    check(x, y, Convention(window=box(7), k1=k, k2=k), data_range)
+
+
 @pytest.mark.parametrize("window", [gaussian(), box(7)])
 def test_exactly_one_window(rng, window):
     x, y, top = noisy_pair(rng, (window.size, window.size), np.uint8)

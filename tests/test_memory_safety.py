@@ -61,6 +61,15 @@ def test_nothing_outside_the_arrays_is_read(seed):
         np.testing.assert_equal(results(*(fenced(z, at_end) for z in arrays)), want)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="uses mprotect")
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_whole_vectors_of_bytes_stop_at_the_end_of_the_array(rng, dtype):
+    for width in (*range(120, 270), 1034, 1035):
+        x, y = rng.integers(0, 256, (2, 14, width), np.uint8)
+        found = ssimfast.ssim(fenced(x, True), fenced(y, True), dtype=dtype)
+        assert found == ssimfast.ssim(x, y, dtype=dtype)
+
+
 @pytest.mark.large
 def test_more_than_two_to_the_31_elements(rng):
     x, y = np.zeros((2, 46_400, 46_400), np.uint8)

@@ -4,12 +4,14 @@
  * four phases: phase p holds pixels p, p + 4, p + 8... Each row updates the sums down every column;
  * a running sum across those gives the windows, again by phase, so strides 2 and 4 skip phases.
  *
- * The four planes sum s, s² + d², d and d². All may wrap around, since the windows' sums do not.
+ * The windows' four planes sum s, x² + y², d and d². Running sums may wrap around, since the
+ * windows' own do not. A column's sums of x and y fit the halves of a lane, and share plane 0.
  */
 
 /* Lanes from one phase to the next; planes are four of these apart. A constant keeps addresses
- * out of the registers. It allows tiles of 1024 pixels under a window of 128, and spare vectors. */
-enum { PHASE = 336, PLANE = 4 * PHASE };
+ * out of the registers. It allows tiles of 1024 pixels under a window of 128, and spare vectors;
+ * an odd number of cache lines keeps the phases from competing for the same cache sets. */
+enum { PHASE = 368, PLANE = 4 * PHASE };
 
 typedef struct {
     ptrdiff_t lanes; /* of columns, per phase */
@@ -20,88 +22,91 @@ typedef struct {
     ptrdiff_t slots, slot;
 } sf_packed;
 
-/* For the two phases that share these 16-bit halves: add entering - leaving to `plain`, and
- * return the change in their squares. */
-SF_INLINE void slide_halves(int_vec entering, int_vec leaving, uint32_t *plain,
-                            int_vec squares[2]) {
-    const int_vec change = int_sub16(entering, leaving), both = int_add16(entering, leaving);
-    int_store(plain, int_add(int_load(plain), int_dot16(change, int_set(1))));
-    int_store(plain + 2 * PHASE,
-              int_add(int_load(plain + 2 * PHASE), int_dot16(change, int_set(1 << 16))));
-    squares[0] = int_dot16(int_and(change, int_set(0xffff)), both);
-    squares[1] = int_dot16(int_and(change, int_set(-65536)), both);
+/* The four phases of a vector of pixels, with x in each lane's low half and y in its high one. */
+SF_INLINE void pair_phases(const char *x, const char *y, int_vec out[4]) {
+    const int_vec a = int_load(x), b = int_load(y);
+    const int_vec pairs[2] = {int_join(a, int_swap(b)), int_join(int_swap(a), b)};
+    SF_UNROLL for (int p = 0; p < 4; p++)
+        out[p] = p % 2 ? int_high_bytes(pairs[p / 2]) : int_and(pairs[p / 2], int_set(0x00ff00ff));
 }
 
 static void slide_columns(const sf_packed *self, const char *const entering[2],
                           const char *const leaving[2]) {
     const ptrdiff_t lanes = self->lanes;
-    const char *const in[4] = {entering[0], entering[1], leaving[0], leaving[1]};
+    const char *const lines[4] = {entering[0], entering[1], leaving[0], leaving[1]};
     uint32_t *columns = self->columns;
     for (ptrdiff_t i = 0; i < lanes; i += INT_LANES, columns += INT_LANES) {
-        int_vec bytes[4];
-        SF_UNROLL for (int k = 0; k < 4; k++) bytes[k] = int_load(in[k] + 4 * i);
-        SF_UNROLL for (int odd = 0; odd < 2; odd++) {
-            int_vec v[4], ss[2], dd[2];
-            SF_UNROLL for (int k = 0; k < 4; k++)
-                v[k] = odd ? int_high_bytes(bytes[k]) : int_and(bytes[k], int_set(0x00ff00ff));
-            uint32_t *out = columns + odd * PHASE;
-            slide_halves(int_add16(v[0], v[1]), int_add16(v[2], v[3]), out, ss);
-            slide_halves(int_sub16(v[0], v[1]), int_sub16(v[2], v[3]), out + 2 * PLANE, dd);
-            SF_UNROLL for (int high = 0; high < 2; high++) {
-                uint32_t *all = out + PLANE + 2 * high * PHASE, *of_d = all + 2 * PLANE;
-                int_store(all, int_add(int_load(all), int_add(ss[high], dd[high])));
-                int_store(of_d, int_add(int_load(of_d), dd[high]));
-            }
+        int_vec in[4], out[4];
+        pair_phases(lines[0] + 4 * i, lines[1] + 4 * i, in);
+        pair_phases(lines[2] + 4 * i, lines[3] + 4 * i, out);
+        SF_UNROLL for (int p = 0; p < 4; p++) {
+            /* A difference of squares is the change times the sum. */
+            const int_vec change = int_sub16(in[p], out[p]), both = int_add16(in[p], out[p]);
+            const int_vec of_gap = int_dot16(change, int_sub16(both, int_swap(both)));
+            uint32_t *plain = columns + p * PHASE, *squares = plain + PLANE;
+            uint32_t *gaps = plain + 3 * PLANE;
+            int_store(plain, int_add16(int_load(plain), change));
+            int_store(squares, int_add(int_load(squares), int_dot16(change, both)));
+            int_store(gaps, int_add(int_load(gaps), of_gap));
         }
     }
 }
 
-/* Sum one plane's columns over each window. Halving s² + d² keeps it below 2^31. */
+/* Plane 0 or 2 from the halves that hold x and y; any other as it is. */
+SF_INLINE int_vec unpair(int_vec v, int plane) {
+    return plane % 2 ? v : int_dot16(v, int_set(plane ? -0xffff : 0x10001));
+}
+
+/* Sum one plane's columns over each window. */
 SF_INLINE void sum_windows(const sf_packed *self, int plane, ptrdiff_t size, ptrdiff_t lanes) {
-    const uint32_t *columns = self->columns + plane * PLANE, *entering[4];
+    const uint32_t *columns = self->columns + plane % 2 * plane * PLANE, *entering[4];
     uint32_t *out = self->sums + plane * PLANE, first = 0;
-    for (size_t k = 0; k < (size_t)size; k++) first += columns[k % 4 * PHASE + k / 4];
+    for (size_t k = 0; k < (size_t)size; k++) {
+        const uint32_t column = columns[k % 4 * PHASE + k / 4], x = column & 0xffff;
+        first += plane % 2 ? column : plane ? x - (column >> 16) : x + (column >> 16);
+    }
     SF_UNROLL for (size_t p = 0; p < 4; p++)
         entering[p] = columns + (p + (size_t)size) % 4 * PHASE + (p + (size_t)size) / 4;
     int_vec carry = int_set((int)first);
     for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
         int_vec moved[4]; /* the change from the window of phase 0 to the one p + 1 on */
         SF_UNROLL for (int p = 0; p < 4; p++) {
-            moved[p] = int_sub(int_load(entering[p] + i), int_load(columns + p * PHASE + i));
+            const int_vec in = int_load(entering[p] + i), gone = int_load(columns + p * PHASE + i);
+            moved[p] = unpair(plane % 2 ? int_sub(in, gone) : int_sub16(in, gone), plane);
             if (p) moved[p] = int_add(moved[p], moved[p - 1]);
         }
         const int_vec scan = int_scan(moved[3]), start = int_add(carry, int_sub(scan, moved[3]));
         carry = int_add(carry, int_last(scan));
+        SF_UNROLL for (int p = 0; p < 4; p++)
+            int_store(out + p * PHASE + i, p ? int_add(start, moved[p - 1]) : start);
+    }
+}
+
+/* The same for a window of 7, which is quicker added up than scanned. Its sums of x and y still
+ * fit the halves, so plane 0 yields plane 2 as well. */
+SF_INLINE void sum_sevens(const sf_packed *self, int plane, ptrdiff_t lanes) {
+    const uint32_t *__restrict columns = self->columns + plane * PLANE;
+    uint32_t *__restrict out = self->sums + plane * PLANE;
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+        int_vec in[10];
+        SF_UNROLL for (int k = 0; k < 10; k++)
+            in[k] = int_load(columns + k % 4 * PHASE + k / 4 + i);
+        const int_vec all = int_add(int_add(in[3], in[4]), int_add(in[5], in[6]));
+        const int_vec left = int_add(all, int_add(in[2], in[1]));
+        const int_vec right = int_add(all, int_add(in[7], in[8]));
+        const int_vec sums[4] = {int_add(left, in[0]), int_add(left, in[7]), int_add(right, in[2]),
+                                 int_add(right, in[9])};
         SF_UNROLL for (int p = 0; p < 4; p++) {
-            const int_vec sum = p ? int_add(start, moved[p - 1]) : start;
-            int_store(out + p * PHASE + i, plane == 1 ? int_half(sum) : sum);
+            int_store(out + p * PHASE + i, unpair(sums[p], plane));
+            if (!plane) int_store(out + 2 * PLANE + p * PHASE + i, unpair(sums[p], 2));
         }
     }
 }
 
-/* The same for a window of 7, which is quicker added up than scanned. */
-SF_INLINE void sum_sevens(const sf_packed *self, int plane, ptrdiff_t lanes) {
-    const uint32_t *__restrict columns = self->columns + plane * PLANE;
-    uint32_t *__restrict out = self->sums + plane * PLANE;
-#define SF_COLUMN(k) int_load(columns + (k) % 4 * PHASE + (k) / 4 + i)
-    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
-        const int_vec all =
-            int_add(int_add(SF_COLUMN(3), SF_COLUMN(4)), int_add(SF_COLUMN(5), SF_COLUMN(6)));
-        const int_vec two = SF_COLUMN(2), seven = SF_COLUMN(7);
-        const int_vec left = int_add(all, int_add(two, SF_COLUMN(1)));
-        const int_vec right = int_add(all, int_add(seven, SF_COLUMN(8)));
-        const int_vec sums[4] = {int_add(left, SF_COLUMN(0)), int_add(left, seven),
-                                 int_add(right, two), int_add(right, SF_COLUMN(9))};
-        SF_UNROLL for (int p = 0; p < 4; p++)
-            int_store(out + p * PHASE + i, plane == 1 ? int_half(sums[p]) : sums[p]);
-    }
-#undef SF_COLUMN
-}
-
 static void sum_planes(const sf_packed *self, ptrdiff_t size, ptrdiff_t lanes) {
     SF_UNROLL for (int plane = 0; plane < 4; plane++) {
-        if (size == 7) sum_sevens(self, plane, lanes);
-        else sum_windows(self, plane, size, lanes);
+        if (size != 7) sum_windows(self, plane, size, lanes);
+        else if (plane != 2) sum_sevens(self, plane, lanes);
     }
 }
 
@@ -164,7 +169,7 @@ SF_INLINE vec half_deficit(const uint32_t *sums, const vec constants[3], vec *un
 SF_INLINE vec pool_phase(const uint32_t *sums, const double *keep, ptrdiff_t n,
                          const vec constants[3], vec sum) {
     vec under, other;
-    /* The divider is the bottleneck, so two fractions go over a common denominator. */
+    /* Division is slow, so two fractions go over a common denominator. */
     for (; n >= 2 * LANES; n -= 2 * LANES, sums += 2 * LANES, keep += 2 * LANES) {
         const vec first = half_deficit(sums, constants, &under);
         const vec second = half_deficit(sums + LANES, constants, &other);

@@ -4,8 +4,8 @@
  *     fma (a b + c) and fnma (c - a b). load_phase takes the first byte under each lane, plus
  *     `bias`. For f64_ also load_i32, load_f32 and if_greater.
  * int_, on 32-bit lanes that wrap: load, store, set, and, add, sub, half, scan (running sum) and
- *     last (the last lane in all). On their 16-bit halves: add16, sub16, high_bytes, and dot16
- *     (the two signed products of a lane, added).
+ *     last (the last lane in all). On their 16-bit halves: add16, sub16, high_bytes, swap, join
+ *     (a's low half and b's high one) and dot16 (the two signed products of a lane, added).
  *
  * Only intrinsics are used, with no vector operators or target attributes, so MSVC compiles it.
  */

@@ -57,6 +57,8 @@ typedef uint32x4_t int_vec;
 #define int_add16(a, b) vreinterpretq_u32_u16(vaddq_u16(SF_HALVES(a), SF_HALVES(b)))
 #define int_sub16(a, b) vreinterpretq_u32_u16(vsubq_u16(SF_HALVES(a), SF_HALVES(b)))
 #define int_high_bytes(v) vreinterpretq_u32_u16(vshrq_n_u16(SF_HALVES(v), 8))
+#define int_swap(v) vreinterpretq_u32_u16(vrev32q_u16(SF_HALVES(v)))
+#define int_join(a, b) vbslq_u32(int_set(0xffff), a, b)
 #define int_last(v) vdupq_laneq_u32(v, 3)
 
 SF_INLINE int_vec int_dot16(int_vec a, int_vec b) {

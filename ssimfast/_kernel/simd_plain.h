@@ -48,6 +48,8 @@ SF_READER(f64_load_f32, double, float)
 #define int_sub f64_sub
 #define int_half(v) ((v) >> 1)
 #define int_high_bytes(v) ((v) >> 8 & 0x00ff00ffu)
+#define int_swap(v) ((v) << 16 | (v) >> 16)
+#define int_join(a, b) (((a) & 0xffffu) | ((b) & 0xffff0000u))
 #define int_scan(v) (v)
 #define int_last(v) (v)
 

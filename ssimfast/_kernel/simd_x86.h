@@ -34,6 +34,8 @@ SF_INLINE int_vec int_scan(int_vec v) {
     return _mm_add_epi32(v, _mm_slli_si128(v, 8));
 }
 #define int_last(v) _mm_shuffle_epi32(v, 0xff)
+#define int_swap(v) _mm_shufflehi_epi16(_mm_shufflelo_epi16(v, 0xb1), 0xb1)
+#define int_join(a, b) _mm_or_si128(int_and(a, int_set(0xffff)), int_and(b, int_set(-0x10000)))
 
 #elif SF_BITS == 256
 #define SF_OP(name) _mm256_##name
@@ -55,6 +57,10 @@ SF_INLINE int_vec int_scan(int_vec v) {
     return _mm256_add_epi32(v, _mm256_permute2x128_si256(ends, ends, 0x08));
 }
 #define int_last(v) _mm256_permutevar8x32_epi32(v, _mm256_set1_epi32(7))
+#define int_swap(v) \
+    _mm256_shuffle_epi8(v, _mm256_setr_epi64x(0x0504070601000302, 0x0d0c0f0e09080b0a, \
+                                              0x0504070601000302, 0x0d0c0f0e09080b0a))
+#define int_join(a, b) _mm256_blend_epi16(a, b, 0xaa)
 
 #else
 #define SF_OP(name) _mm512_##name
@@ -78,6 +84,8 @@ SF_INLINE int_vec int_scan(int_vec v) {
     return _mm512_add_epi32(v, _mm512_alignr_epi32(v, zero, 8));
 }
 #define int_last(v) _mm512_permutexvar_epi32(_mm512_set1_epi32(15), v)
+#define int_swap(v) _mm512_rol_epi32(v, 16)
+#define int_join(a, b) _mm512_mask_blend_epi16(0xaaaaaaaa, a, b)
 #endif
 
 #if SF_BITS > 128

@@ -7,7 +7,7 @@
 
 #include "job.h"
 
-enum { HEIGHT = 21, WIDTH = 83, PIXELS = HEIGHT * WIDTH, MOST_TAPS = 13 };
+enum { HEIGHT = 21, WIDTH = 91, PIXELS = HEIGHT * WIDTH, MOST_TAPS = 13 };
 static const double C1 = 2.55 * 2.55, C2 = 7.65 * 7.65;
 
 static double values[2][PIXELS], taps[3 * MOST_TAPS], map[PIXELS];
@@ -65,7 +65,7 @@ static sf_array array_of(const void *data, int type, int size) {
 
 static sf_job plan(int engine, int type, int size, int stride, double sigma, int masked) {
     sf_job job = {.simd = sf_detect_simd(), .engine = engine, .ndim = 2, .items = 1, .channels = 1,
-                  .shape = {HEIGHT, WIDTH}, .size = size, .stride = stride, .tile = {9, 70},
+                  .shape = {HEIGHT, WIDTH}, .size = size, .stride = stride, .tile = {9, 77},
                   .taps = taps, .taps32 = taps32, .scale = 1. / 256, .c1 = C1 / 65536,
                   .c2 = C2 / 65536, .correction = 1, .exponents = {1, 1, 1},
                   .pool = SF_POLYNOMIAL, .polynomial = {1, 1, -1}};
