@@ -156,19 +156,21 @@ static void R(deliver)(R(outlet) *self, const real *f1, const real *f2) {
     R(pool)(self, f1, f2);
 }
 
-/* Put a row of a gradient tile's three partial derivatives on the grid of its pixels. */
-static void R(store_partials)(const sf_tile *tile, ptrdiff_t row, real *const partials[3]) {
+/* Where a row of a gradient tile's first partial derivative starts, on the grid of its pixels. */
+SF_INLINE real *R(place_partials)(const sf_tile *tile, ptrdiff_t row) {
     const sf_job *job = tile->job;
-    const ptrdiff_t n = tile->windows.count[tile->last], stride = job->stride;
     ptrdiff_t at[SF_AXES], line = 0;
     sf_locate(&tile->windows, tile->last, row, at);
     for (int axis = 0; axis <= tile->last; axis++) {
-        at[axis] = at[axis] * stride + job->size - 1 - tile->pixels.first[axis];
+        at[axis] = at[axis] * job->stride + job->size - 1 - tile->pixels.first[axis];
         if (axis < tile->last) line = line * (tile->pixels.count[axis] + job->size - 1) + at[axis];
     }
-    for (int k = 0; k < 3; k++) {
-        real *out = (real *)tile->partials + (3 * line + k) * tile->partial_pitch + at[tile->last];
-        if (stride == 1) memcpy(out, partials[k], (size_t)n * sizeof(real));
-        else for (ptrdiff_t i = 0; i < n; i++) out[i * stride] = partials[k][i];
-    }
+    return (real *)tile->partials + 3 * line * tile->partial_pitch + at[tile->last];
+}
+
+static void R(store_partials)(const sf_tile *tile, ptrdiff_t row, real *const partials[3]) {
+    const ptrdiff_t n = tile->windows.count[tile->last], stride = tile->job->stride;
+    real *out = R(place_partials)(tile, row);
+    for (int k = 0; k < 3; k++, out += tile->partial_pitch)
+        for (ptrdiff_t i = 0; i < n; i++) out[i * stride] = partials[k][i];
 }

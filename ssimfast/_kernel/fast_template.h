@@ -178,7 +178,8 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
     const ptrdiff_t width = outlet->n, pitch = self->pitch;
     const int masked = weighted && tile->masked;
     const real *keeps = outlet->keep;
-    real *const out[3] = {outlet->e1, outlet->e2, outlet->spare};
+    const int in_place = mode == SF_PARTIALS && job->stride == 1;
+    real *out[3] = {outlet->e1, outlet->e2, outlet->spare};
     const real volume = weighted && !masked ? (real)pow((double)job->size, job->ndim) : 1;
     R(tally)
     tally =
@@ -187,6 +188,10 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
 
     for (; n--; row++) {
         if (masked) R(keep_centres)(outlet, &self->reader, row);
+        if (in_place) { /* lanes past the last window store zeros, as the grid needs */
+            out[0] = R(place_partials)(tile, row);
+            out[1] = out[0] + tile->partial_pitch, out[2] = out[1] + tile->partial_pitch;
+        }
         for (ptrdiff_t i = 0, end = self->vectors * LANES; i < end; i += LANES, in += pitch) {
             const vec keep = V(load)(keeps + i);
             vec s = V(load)(in), ss = V(load)(in + LANES), share = keep;
@@ -224,7 +229,7 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
         } else if (mode == SF_ROWS) {
             outlet->index = sf_map_index(tile, &tile->windows, row);
             R(deliver)(outlet, out[0], out[1]);
-        } else {
+        } else if (!in_place) {
             R(store_partials)(tile, row, out);
         }
     }

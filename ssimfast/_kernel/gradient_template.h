@@ -43,13 +43,16 @@ static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, pt
         sf_locate(&tile->pixels, tile->last, row, at);
         for (int axis = 0; axis <= tile->last; axis++) at[axis] -= tile->job->pad[axis];
         R(load_line)(&self->reader, at, s, d, outlet->keep);
-        for (ptrdiff_t i = 0; i < outlet->n; i += LANES, in += 3 * LANES) {
-            const vec part = V(fma)(V(load)(s + i), V(load)(in + LANES), V(load)(in));
-            V(store)(sums + i, V(fma)(V(load)(d + i), V(load)(in + 2 * LANES), part));
-        }
         outlet->index = sf_map_index(tile, &tile->pixels, row);
         real *values = R(open_map)(outlet, SF_GRADIENT);
-        if (values != sums) memcpy(values, sums, (size_t)outlet->n * sizeof(real));
+        /* A last, partial vector may not be stored into the map. */
+        const ptrdiff_t width = outlet->n, whole = width / LANES * LANES;
+        for (ptrdiff_t i = 0; i < width; i += LANES, in += 3 * LANES) {
+            const vec part = V(fma)(V(load)(s + i), V(load)(in + LANES), V(load)(in));
+            V(store)((i < whole ? values : sums) + i,
+                     V(fma)(V(load)(d + i), V(load)(in + 2 * LANES), part));
+        }
+        for (ptrdiff_t i = whole; i < width; i++) values[i] = sums[i];
         R(close_map)(outlet, SF_GRADIENT, values, 0);
     }
     return 1;
@@ -60,7 +63,7 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     const ptrdiff_t width = tile->pixels.count[tile->last];
     R(backward) self;
     self.vectors = SF_CEIL(width, LANES);
-    tile->partial_pitch = SF_CEIL(self.vectors * LANES + job->size - 1, LANES) * LANES;
+    tile->partial_pitch = (self.vectors + SF_CEIL(job->size - 1, LANES) + 1) * LANES;
     ptrdiff_t length = 3 * tile->partial_pitch;
     for (int axis = 0; axis < tile->last; axis++)
         length *= tile->pixels.count[axis] + job->size - 1;
