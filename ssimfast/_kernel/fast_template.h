@@ -25,15 +25,23 @@ typedef struct {
 
 static void R(fast_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     R(fast) *self = (R(fast) *)sweep;
-    const sf_job *job = sweep->tile->job;
+    const sf_tile *tile = sweep->tile;
+    const sf_job *job = tile->job;
     real *const *lines = self->lines.lines;
-    const int n = 2 + sweep->tile->masked;
     R(load_line)(&self->reader, at, lines[0], lines[1], lines[2]);
-    if (job->stride > 1) R(deal_lines)(&self->lines, job, n);
-    for (int i = 0; i < n; i++)
-        R(filter)
-        (self->lines.dealt[i], job->stride > 1 ? self->lines.offsets : NULL, self->line_taps,
-         job->size, self->vectors, i < 2, (real *)row + 2 * i * LANES, self->pitch);
+    if (job->stride > 1) R(deal_lines)(&self->lines, job, 2 + tile->masked);
+    const ptrdiff_t *offsets = job->stride > 1 ? self->lines.offsets : NULL;
+    real *out = (real *)row;
+    for (int i = 0; i < 2; i++, out += 2 * LANES) {
+        sf_ahead ahead = {(uintptr_t)out, 0}; /* a short line would not repay looking */
+        if (self->vectors > 7)
+            ahead = look_ahead(job, i ? &job->y : &job->x, i ? tile->y : tile->x, at);
+        R(filter_with_squares)(self->lines.dealt[i], offsets, self->line_taps, job->size,
+                               self->vectors, out, self->pitch, ahead);
+    }
+    if (tile->masked)
+        R(filter)(self->lines.dealt[2], offsets, self->line_taps, job->size, self->vectors, out,
+                  self->pitch);
 }
 
 static void R(phased_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {

@@ -51,29 +51,40 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
 
 SF_INLINE void R(filter_run)(const real *in, const ptrdiff_t *offsets, const real *taps,
                              ptrdiff_t size, int tuned, ptrdiff_t vectors, int squares, real *out,
-                             ptrdiff_t pitch) {
+                             ptrdiff_t pitch, sf_ahead ahead) {
     const int n = tuned && squares ? 2 : 4;
-    for (; vectors >= n; vectors -= n, in += n * LANES, out += n * pitch)
+    for (; vectors >= n; vectors -= n, in += n * LANES, out += n * pitch) {
+        SF_UNROLL for (int i = 0; i < n * squares; i++, ahead.address += ahead.step * LANES)
+            sf_prefetch(ahead.address);
         R(filter_vectors)(in, offsets, taps, size, tuned, n, squares, out, pitch);
+    }
     for (; vectors; vectors--, in += LANES, out += pitch)
         R(filter_vectors)(in, offsets, taps, size, tuned, 1, squares, out, pitch);
 }
 
 SF_INLINE void R(filter_sized)(const real *__restrict in, const ptrdiff_t *offsets,
                                const real *__restrict taps, ptrdiff_t size, ptrdiff_t vectors,
-                               int squares, real *__restrict out, ptrdiff_t pitch) {
+                               int squares, real *__restrict out, ptrdiff_t pitch, sf_ahead ahead) {
+#define SF_RUN(offsets, size, tuned) \
+    R(filter_run)(in, offsets, taps, size, tuned, vectors, squares, out, pitch, ahead)
     const int tuned = taps[(size - 1) / 2 * LANES] == 1;
-    if (offsets) R(filter_run)(in, offsets, taps, size, 0, vectors, squares, out, pitch);
-    else if (tuned && size == 11)
-        R(filter_run)(in, NULL, taps, 11, 1, vectors, squares, out, pitch);
-    else if (tuned && size == 7) R(filter_run)(in, NULL, taps, 7, 1, vectors, squares, out, pitch);
-    else R(filter_run)(in, NULL, taps, size, 0, vectors, squares, out, pitch);
+    if (offsets) SF_RUN(offsets, size, 0);
+    else if (tuned && size == 11) SF_RUN(NULL, 11, 1);
+    else if (tuned && size == 7) SF_RUN(NULL, 7, 1);
+    else SF_RUN(NULL, size, 0);
+#undef SF_RUN
 }
 
 static void R(filter)(const real *in, const ptrdiff_t *offsets, const real *taps, ptrdiff_t size,
-                      ptrdiff_t vectors, int squares, real *out, ptrdiff_t pitch) {
-    if (squares) R(filter_sized)(in, offsets, taps, size, vectors, 1, out, pitch);
-    else R(filter_sized)(in, offsets, taps, size, vectors, 0, out, pitch);
+                      ptrdiff_t vectors, real *out, ptrdiff_t pitch) {
+    R(filter_sized)(in, offsets, taps, size, vectors, 0, out, pitch, (sf_ahead){0, 0});
+}
+
+/* Filter the squares too. That takes long enough to hide the wait for a line of pixels `ahead`. */
+static void R(filter_with_squares)(const real *in, const ptrdiff_t *offsets, const real *taps,
+                                   ptrdiff_t size, ptrdiff_t vectors, real *out, ptrdiff_t pitch,
+                                   sf_ahead ahead) {
+    R(filter_sized)(in, offsets, taps, size, vectors, 1, out, pitch, ahead);
 }
 
 /* One vector of each of SF_BLOCK slabs, which share most of what they load. `size` is odd.
@@ -124,7 +135,7 @@ static void R(filter_slabs)(const sf_sweep *sweep, const real *taps, int axis,
     else if (n == SF_BLOCK && size == 7) R(filter_block)(ring, offsets, taps, 7, length, out);
     else
         for (int j = 0; j < n; j++)
-            R(filter)((const real *)ring, offsets + j, taps, size, length / LANES, 0,
+            R(filter)((const real *)ring, offsets + j, taps, size, length / LANES,
                       out + j * length, LANES);
 }
 

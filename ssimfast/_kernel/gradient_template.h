@@ -21,9 +21,8 @@ static void R(backward_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     for (int axis = 0; axis < tile->last; axis++)
         line = line * (tile->pixels.count[axis] + sweep->size - 1) + at[axis] - sweep->origin[axis];
     for (int k = 0; k < 3; k++)
-        R(filter)
-        ((const real *)tile->partials + (3 * line + k) * tile->partial_pitch, NULL, self->line_taps,
-         sweep->size, self->vectors, 0, (real *)row + k * LANES, 3 * LANES);
+        R(filter)((const real *)tile->partials + (3 * line + k) * tile->partial_pitch, NULL,
+                  self->line_taps, sweep->size, self->vectors, (real *)row + k * LANES, 3 * LANES);
 }
 
 static void R(backward_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets,

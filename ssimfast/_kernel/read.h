@@ -116,6 +116,19 @@ SF_INLINE const char *fetch(const sf_job *job, const sf_array *array, const char
     return assemble(job, array, line, first, n, array == &job->mask, buffer);
 }
 
+/* Pixels to ask memory for, a little at a time. The addresses need not be valid. */
+typedef struct { uintptr_t address, step; } sf_ahead;
+
+/* The line that `fetch` will ask for next, all at once, which stalls unless it is on its way. */
+SF_INLINE sf_ahead look_ahead(const sf_job *job, const sf_array *array, const char *plane,
+                              const ptrdiff_t *at) {
+    const int last = job->ndim - 1;
+    uintptr_t address = (uintptr_t)plane + (last ? 5 * (uintptr_t)array->step[last - 1] : 0);
+    for (int axis = 0; axis <= last; axis++)
+        address += (uintptr_t)at[axis] * (uintptr_t)array->step[axis];
+    return (sf_ahead){address, (uintptr_t)array->step[last]};
+}
+
 SF_INLINE float half_to_float(uint16_t half) {
     /* Subnormal halves are scaled as integers, since subnormal floats may be flushed. */
     const uint32_t magnitude = half & 0x7fffu, tiny = 0u - (magnitude < 0x400u);
