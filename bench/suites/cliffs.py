@@ -82,7 +82,7 @@ def groups() -> Iterator[tuple[str, dict[Any, Case]]]:
 
 def run(report: Report) -> None:
     for group, cases in groups():
-        times = race(cases, seconds=0.05 * len(cases), rounds=3)
+        times = race(cases, seconds=0.3 * len(cases), rounds=9)
         costs = {str(key): times[key] / call.args[0].size for key, call in cases.items()}
         first = next(iter(costs.values()))
         report.add(group, ns=1e9 * first, **{key: round(c / first, 2) for key, c in costs.items()})
