@@ -19,7 +19,9 @@ for axis, window in zip(axes, ("Gaussian", "box"), strict=True):
     colors = ["#c2410c" if name.startswith("ssimfast") else "#94a3b8" for name in names]
     bars = axis.barh(names, [1000 / times[name] for name in names], 0.7, color=colors)
     axis.bar_label(bars, fmt="%.0f", padding=3)
-    axis.set_title(f"{window.capitalize()} window: 1080p pairs a second, two threads", fontsize=11)
+    axis.set_title(
+        f"{window.capitalize()} window: 1080p pairs a second, two AVX-512 cores", fontsize=11
+    )
     axis.set_xticks([])
     axis.margins(x=0.1)
     axis.spines[["top", "right", "bottom"]].set_visible(False)
