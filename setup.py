@@ -107,7 +107,7 @@ def extension(source: Path) -> Extension:
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=folders,
-        depends=[path.as_posix() for folder in folders for path in Path(folder).glob("*.[ch]")],
+        depends=[path.as_posix() for folder in folders for path in Path(folder).rglob("*.[ch]")],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if LIMITED_API else [],
         libraries=[] if sys.platform == "win32" else ["m"],
         py_limited_api=LIMITED_API,

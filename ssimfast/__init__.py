@@ -3,13 +3,13 @@
 from ssimfast import _built  # noqa: F401
 from ssimfast._config import show_config
 from ssimfast._convention import Convention, Window, box, gaussian
-from ssimfast._cw_ssim import cw_ssim
-from ssimfast._gradient import squared_distance_gradient, ssim_gradient
-from ssimfast._index import dssim, ssim, ssim_distance
-from ssimfast._iw_ssim import iw_ssim
-from ssimfast._maps import LocalStatistics, SSIMMaps, local_statistics, ssim_maps
-from ssimfast._multiscale import ms_ssim
-from ssimfast._squared_error import mse, psnr
+from ssimfast._measures.cw_ssim import cw_ssim
+from ssimfast._measures.gradient import squared_distance_gradient, ssim_gradient
+from ssimfast._measures.iw_ssim import iw_ssim
+from ssimfast._measures.maps import LocalStatistics, SSIMMaps, local_statistics, ssim_maps
+from ssimfast._measures.multiscale import ms_ssim
+from ssimfast._measures.squared_error import mse, psnr
+from ssimfast._measures.ssim import dssim, ssim, ssim_distance
 from ssimfast._version import __version__
 
 __all__ = [

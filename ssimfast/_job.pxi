@@ -139,7 +139,7 @@ cdef class Call:
 
 
 cdef class Job:
-    """Everything about a pass but its arrays. ``_plan.py`` makes these and explains the fields."""
+    """Everything about a pass but its arrays. ``_engine/plan.py`` makes and explains these."""
 
     cdef sf_job job
     cdef const double[::1] taps

@@ -1,5 +1,5 @@
 /* As many float64 multiply-adds as asked, in enough independent chains to fill the processor. */
-#include "simd.h"
+#include "vectors/simd.h"
 
 volatile double seed = 1e-9, sink[8];
 

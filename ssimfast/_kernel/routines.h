@@ -1,7 +1,7 @@
 /* Every engine, for one instruction set. The including file sets SF_BITS and SF_ROUTINES. */
-#include "simd.h"
+#include "vectors/simd.h"
 
-#include "read.h"
+#include "pixels/read.h"
 
 enum { SF_LINE_TAPS = 1, SF_SLAB_TAPS }; /* rows of the job's taps */
 
@@ -12,12 +12,12 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 #define R(name) f32_##name
 #define f32_root sqrtf
 #define f32_root_error 2e-3f /* rounding in a variance, over the error allowed in a map */
-#include "filter_template.h"
-#include "deliver_template.h"
-#include "load_template.h"
-#include "phases_template.h"
-#include "fast_template.h"
-#include "gradient_template.h"
+#include "engines/filter_template.h"
+#include "engines/deliver_template.h"
+#include "pixels/load_template.h"
+#include "engines/phases_template.h"
+#include "engines/fast_template.h"
+#include "engines/gradient_template.h"
 #undef real
 #undef R
 
@@ -25,17 +25,17 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 #define R(name) f64_##name
 #define f64_root sqrt
 #define f64_root_error 5e-7
-#include "filter_template.h"
-#include "deliver_template.h"
-#include "load_template.h"
-#include "phases_template.h"
-#include "fast_template.h"
-#include "gradient_template.h"
+#include "engines/filter_template.h"
+#include "engines/deliver_template.h"
+#include "pixels/load_template.h"
+#include "engines/phases_template.h"
+#include "engines/fast_template.h"
+#include "engines/gradient_template.h"
 
-#include "stable.h"
-#include "packed.h"
-#include "shrink.h"
-#include "squares.h"
+#include "engines/stable.h"
+#include "engines/packed.h"
+#include "engines/shrink.h"
+#include "engines/squares.h"
 
 const sf_routines SF_ROUTINES = {
     {f32_fast_engine, f64_fast_engine, stable_engine, packed_engine, shrink_engine, squares_engine},

@@ -1,0 +1,1 @@
+"""A checked pair to numbers: plan the job, run its passes, and carry derivatives back."""

@@ -1,0 +1,21 @@
+"""What callers pass, to a checked pair of arrays."""
+
+from ssimfast._inputs.arrays import (
+    as_array,
+    as_finite,
+    as_pair,
+    implied_channel_axis,
+    resolve_constants,
+    resolve_range,
+    split_mask,
+)
+
+__all__ = [
+    "as_array",
+    "as_finite",
+    "as_pair",
+    "implied_channel_axis",
+    "resolve_constants",
+    "resolve_range",
+    "split_mask",
+]

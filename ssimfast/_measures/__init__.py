@@ -1,0 +1,1 @@
+"""The everyday functions, one file for each measure."""

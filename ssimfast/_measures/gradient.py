@@ -1,0 +1,109 @@
+"""Exact derivatives of the scores."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ssimfast._convention import Convention
+from ssimfast._engine.plan import Objective
+from ssimfast._engine.scores import SingleScale
+from ssimfast._inputs.pair import prepare
+from ssimfast._measures.docstrings import shared_options
+from ssimfast._measures.ssim import distance_objective
+
+
+@shared_options
+def ssim_gradient(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> tuple[Any, NDArray[Any]]:
+    """Score SSIM and differentiate it with respect to `y`.
+
+    SSIM is symmetric, so swap the images for the derivative in `x`. Luma that a convention rounds
+    is differentiated as if it were not.
+
+    Parameters
+    ----------
+    {images}
+    {common}
+
+    Returns
+    -------
+    score : float or ndarray
+        The very value that `ssim` returns.
+    gradient : ndarray
+        Of the shape of `y`, and zero outside a mask. In a batch, each item holds the derivative
+        of its own score.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import ssim, ssim_gradient
+    >>> x, y = np.random.default_rng(0).random((2, 32, 32))
+    >>> score, gradient = ssim_gradient(x, y, data_range=1)
+    >>> ssim(x, y + gradient, data_range=1) > score
+    True
+    """
+    pair = prepare(
+        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
+    )
+    score = SingleScale(pair)
+    return pair.per_item(score.values), score.gradient()
+
+
+@shared_options
+def squared_distance_gradient(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    weights: tuple[float, float] = (1, 1),
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> tuple[Any, NDArray[Any]]:
+    """Measure D(2, 2)², the square of `ssim_distance`, and differentiate it with respect to `y`.
+
+    The square is smooth where the images are equal; the distance itself is not.
+
+    Parameters
+    ----------
+    {images}
+    weights : pair of float
+        Of d1² and d2².
+    {common}
+
+    Returns
+    -------
+    square : float or ndarray
+    gradient : ndarray
+        As from `ssim_gradient`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import squared_distance_gradient
+    >>> x = np.random.default_rng(0).random((32, 32))
+    >>> square, gradient = squared_distance_gradient(x, x, data_range=1)
+    >>> square, bool(gradient.any())
+    (0.0, False)
+    """
+    distance, factor = distance_objective(2, 2, weights)
+    pair = prepare(
+        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
+    )
+    score = SingleScale(pair, Objective("polynomial", (*distance.weights, 0)))
+    return pair.per_item(factor**2 * score.values), score.gradient(factor**2)

@@ -1,0 +1,121 @@
+"""Mean squared error and PSNR."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssimfast import _inputs
+from ssimfast._convention import Convention
+from ssimfast._engine import plan
+from ssimfast._engine.passes import check_counts
+from ssimfast._inputs.pair import Pair, prepare
+from ssimfast._measures.docstrings import shared_options
+
+
+def _mean_squares(pair: Pair) -> Any:
+    x, y = pair.x, pair.y
+    if pair.mask is None and not pair.luma:
+        # Channels make no difference here, so arrays that allow it are read as one long line.
+        flat_x, flat_y = x, y
+        if not x.flags.c_contiguous:
+            order = (0, *range(2, x.ndim), 1)
+            flat_x, flat_y = x.transpose(order), y.transpose(order)
+        if flat_x.flags.c_contiguous and flat_y.flags.c_contiguous:
+            x, y = flat_x.reshape(len(x), 1, -1), flat_y.reshape(len(x), 1, -1)
+    job = plan.squares_job(x.shape, (x.dtype, y.dtype), pair.omit_nan, pair.luma)
+    means, counts, _ = job.run(x, y, pair.mask, pair.workers)
+    if pair.masked:
+        check_counts(pair, counts.sum(axis=1, keepdims=True), "pixel is left")
+    if means.shape[1] == 1:
+        return pair.per_item(means[:, 0])
+    return pair.per_item((means * counts).sum(axis=1, where=counts > 0) / counts.sum(axis=1))
+
+
+@shared_options
+def mse(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    workers: int | None = None,
+) -> Any:
+    """Measure the mean squared error, in float64 and with no integer wrap-around.
+
+    Parameters
+    ----------
+    {images}
+    {selection}
+    convention : str or Convention
+        Only its `color` applies, to measure luma alone.
+    {workers}
+
+    Returns
+    -------
+    float or ndarray
+        The mean over pixels and channels. With `batch_axis`, an array.
+
+    Examples
+    --------
+    >>> from ssimfast import mse
+    >>> mse([0, 10], [2, 6])
+    10.0
+    """
+    # The range would only shift luma, which no difference sees.
+    return _mean_squares(
+        prepare(x, y, 1.0, channel_axis, batch_axis, mask, nan_policy, convention, None, workers)
+    )
+
+
+@shared_options
+def psnr(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    workers: int | None = None,
+) -> Any:
+    """Measure the peak signal-to-noise ratio, ``10 log10(data_range**2 / mse)``.
+
+    Parameters
+    ----------
+    {images}
+    {data_range}
+    {selection}
+    convention : str or Convention
+        Only its `color` applies, to measure luma alone.
+    {workers}
+
+    Returns
+    -------
+    float or ndarray
+        Decibels; infinite for equal images. With `batch_axis`, an array.
+
+    Examples
+    --------
+    >>> from ssimfast import psnr
+    >>> round(psnr([0.5, 0.5], [0.4, 0.6], data_range=1), 6)
+    20.0
+    """
+    pair = prepare(
+        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, None, workers
+    )
+    peak = 20 * math.log10(pair.data_range or _inputs.resolve_range(None, pair.x, pair.y))
+    error = _mean_squares(pair)
+    if isinstance(error, float):
+        return _decibels(peak, error)
+    return np.array([_decibels(peak, each) for each in error.tolist()])
+
+
+def _decibels(peak: float, error: float) -> float:
+    return peak - 10 * math.log10(error) if error else math.inf

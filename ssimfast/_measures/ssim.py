@@ -1,0 +1,195 @@
+"""The SSIM index, and the metric behind it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ssimfast import _checks
+from ssimfast._convention import Convention
+from ssimfast._engine.passes import Floats, at_window_scale, pool_windows
+from ssimfast._engine.plan import SSIM_DEFICIT, Objective
+from ssimfast._inputs.pair import Pair, prepare
+from ssimfast._measures.docstrings import shared_options
+
+
+def mean_deficit(pair: Pair, deficits: Floats) -> Any:
+    """1 - SSIM per item, from its value per channel. Rounding may not take it past 0 or 2."""
+    if deficits.size == 1 and pair.axes[0] is None:
+        return min(max(deficits.item(), 0.0), 2.0)  # in this order, NaN passes through
+    return pair.per_item(deficits.mean(axis=1).clip(0, 2))
+
+
+@shared_options
+def ssim(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Score the structural similarity of two images.
+
+    Parameters
+    ----------
+    {images}
+    {common}
+
+    Returns
+    -------
+    float or ndarray
+        The mean SSIM over the windows, from -1 to 1, and exactly 1 for equal images. With
+        `batch_axis`, an array of scores.
+
+    References
+    ----------
+    Z. Wang, A. C. Bovik, H. R. Sheikh and E. P. Simoncelli, "Image quality assessment: from error
+    visibility to structural similarity", IEEE Transactions on Image Processing 13(4), 2004.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import ssim
+    >>> x = np.arange(256, dtype=np.uint8).reshape(16, 16)
+    >>> ssim(x, x)
+    1.0
+    >>> round(ssim(x, x // 2), 4)
+    0.6504
+    """
+    pair = prepare(
+        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
+    )
+    return 1 - mean_deficit(pair, pool_windows(at_window_scale(pair), SSIM_DEFICIT)[0])
+
+
+@shared_options
+def dssim(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Score the structural dissimilarity, (1 - SSIM) / 2.
+
+    It is computed directly, so it keeps its digits for nearly equal images. It is not a metric:
+    `ssim_distance` is.
+
+    Parameters
+    ----------
+    {images}
+    {common}
+
+    Returns
+    -------
+    float or ndarray
+        From 0 for equal images to 1. With `batch_axis`, an array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import dssim
+    >>> x = np.arange(256, dtype=np.uint8).reshape(16, 16)
+    >>> round(dssim(x, x // 2), 4)
+    0.1748
+    """
+    pair = prepare(
+        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
+    )
+    return mean_deficit(pair, pool_windows(at_window_scale(pair), SSIM_DEFICIT)[0]) / 2
+
+
+def distance_objective(p: Any, q: Any, weights: Any) -> tuple[Objective, float]:
+    """What the kernel pools for D(p, q), with weights up to 1, and the factor that undoes that."""
+    p, q = _checks.number(p, "p"), _checks.number(q, "q")
+    if not (p >= 1 and q >= 1):
+        raise ValueError(f"p and q must be from 1 to infinity to give a metric, not {p} and {q}")
+    if np.shape(weights) != (2,):
+        raise ValueError(f"weights must be two numbers, for d1 and d2, not {weights!r}")
+    first, second = (_checks.non_negative(weight, "each of weights") for weight in weights)
+    if not (top := max(first, second)):
+        raise ValueError("weights are both zero: make at least one positive")
+    objective = Objective("distance", p=p, q=q, weights=(first / top, second / top))
+    return objective, top ** (1 / p)
+
+
+def power_mean(values: Floats, q: float, shares: Any = None) -> Floats:
+    """The q-th power mean along the last axis, safe from underflow and for infinite q."""
+    peak = values.max(axis=-1)
+    if q == math.inf:
+        return peak
+    with np.errstate(under="ignore"):
+        ratios = values / np.where(peak > 0, peak, 1)[..., None]
+        return peak * np.average(ratios**q, axis=-1, weights=shares) ** (1 / q)
+
+
+@shared_options
+def ssim_distance(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    p: float = 2,
+    q: float = 2,
+    weights: tuple[float, float] = (1, 1),
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    batch_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+    convention: str | Convention = "wang2004",
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Measure the distance D(p, q), a true metric that closely follows sqrt(1 - SSIM).
+
+    In each window d1 = sqrt(1 - S1) compares the means and d2 = sqrt(1 - S2) what is left. The
+    result is ``mean((w1 * d1**p + w2 * d2**p) ** (q / p)) ** (1 / q)`` over windows and channels.
+    A convention's exponents do not apply.
+
+    Parameters
+    ----------
+    {images}
+    p, q : float
+        From 1 to infinity. Infinite `p` takes the larger of d1 and d2, and infinite `q` the worst
+        window.
+    weights : pair of float
+        w1 and w2. One may be zero, to measure the other part alone.
+    {common}
+
+    Returns
+    -------
+    float or ndarray
+        Exactly 0 for equal images. With `batch_axis`, an array.
+
+    References
+    ----------
+    D. Brunet, E. R. Vrscay and Z. Wang, "On the mathematical properties of the structural
+    similarity index", IEEE Transactions on Image Processing 21(4), 2012.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast import ssim_distance
+    >>> x = np.arange(256, dtype=np.uint8).reshape(16, 16)
+    >>> round(ssim_distance(x, x // 2), 4)
+    0.6221
+    """
+    objective, factor = distance_objective(p, q, weights)
+    pair = prepare(
+        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
+    )
+    values = pool_windows(at_window_scale(pair), objective)[0]
+    return pair.per_item(factor * power_mean(values, objective.q))

@@ -1,0 +1,287 @@
+"""The four functions of ``skimage.metrics``."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ssimfast import _checks
+from ssimfast._convention import Convention, box, gaussian
+from ssimfast._engine.passes import run_windows
+from ssimfast._engine.plan import NOTHING, SSIM_DEFICIT
+from ssimfast._inputs.pair import FLOAT32, FLOAT64, Pair, prepare
+from ssimfast._measures.squared_error import mse
+
+Array = NDArray[Any]
+
+
+def structural_similarity(
+    im1: ArrayLike,
+    im2: ArrayLike,
+    *,
+    win_size: int | None = None,
+    gradient: bool = False,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    gaussian_weights: bool = False,
+    full: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """Score SSIM as scikit-image does: by default a box of 7 with sample covariance.
+
+    Parameters
+    ----------
+    im1, im2 : array_like
+        Images of one shape, in any number of dimensions.
+    win_size : int, optional
+        The box's side, which must be odd. With `gaussian_weights` it leaves the filter alone, and
+        changes only the margin left out of the score and the sample-covariance factor.
+    gradient : bool
+        Also return scikit-image's gradient array. **It is not the derivative of the score**: it
+        ignores the margin, the covariance factor and the number of channels. For the true
+        derivative use `ssimfast.ssim_gradient` with ``convention="skimage"``.
+    data_range : float, optional
+        The span of possible values. Required for floats; otherwise the span of `im1`'s type.
+    channel_axis : int, optional
+        The axis of channels, whose scores are averaged.
+    gaussian_weights : bool
+        Use a Gaussian window that reaches 3.5 `sigma` each way.
+    full : bool
+        Also return the map, of the images' shape.
+    **kwargs
+        ``K1=0.01``, ``K2=0.03``, ``sigma=1.5`` and ``use_sample_covariance=True``. Any other
+        keyword is ignored with a warning.
+
+    Returns
+    -------
+    mssim : float
+        Alone, or first in a tuple.
+    grad : ndarray
+        If `gradient` is true.
+    S : ndarray
+        If `full` is true.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssimfast.compat import structural_similarity
+    >>> x = np.arange(256, dtype=np.uint8).reshape(16, 16)
+    >>> score, similarity = structural_similarity(x, x // 2, full=True)
+    >>> round(float(score), 4), similarity.shape
+    (0.6451, (16, 16))
+    """
+    x, y = _read(im1, im2)
+    k1, k2, sigma = kwargs.pop("K1", 0.01), kwargs.pop("K2", 0.03), kwargs.pop("sigma", 1.5)
+    sample_covariance = kwargs.pop("use_sample_covariance", True)
+    for name in kwargs:
+        hint = ": pass channel_axis, such as channel_axis=-1" if name == "multichannel" else ""
+        warnings.warn(f"Unknown keyword {name!r} is ignored{hint}.", stacklevel=2)
+    for name, value in (("K1", k1), ("K2", k2), ("sigma", sigma)):
+        if value < 0:
+            raise ValueError(f"{name} must be positive, not {value}")
+
+    sides = list(x.shape)
+    if channel_axis is not None:
+        del sides[channel_axis]  # an IndexError when out of range, as in scikit-image
+        channel_axis = int(channel_axis)
+    if gaussian_weights:
+        window = gaussian(sigma) if sigma else box(1)
+        size = window.size if win_size is None else win_size
+    else:
+        size = 7 if win_size is None else win_size
+    if any(side < size for side in sides):
+        raise ValueError(
+            f"win_size exceeds image extent: a window of {size} does not fit sides {tuple(sides)}. "
+            "For colour images set channel_axis; for small ones pass a smaller, odd win_size."
+        )
+    if size % 2 != 1:
+        raise ValueError(f"Window size must be odd, not {size}.")
+    size = _checks.integer(int(size), "win_size")
+    if not gaussian_weights:
+        window = box(size)
+
+    span = abs(float(_ssim_range(x, y) if data_range is None else data_range))
+    area = size ** len(sides)
+    factor = area / (area - 1) if sample_covariance else 1.0
+    if not math.isfinite(span):  # as from max() - min() of an image with a NaN
+        x, span = np.full_like(x, np.nan, FLOAT32 if x.dtype.char in "ef" else FLOAT64), 1.0
+    # Multiplying the variances by the factor is the same as dividing C2 by it.
+    k1, k2 = (k1, k2 / math.sqrt(factor)) if span else (0, 0)
+    padded = full or gradient or size != window.size
+    convention = Convention(window=window, k1=k1, k2=k2, border="symmetric" if padded else "valid")
+    pair = prepare(x, y, span or 1, channel_axis, None, None, "propagate", convention, "f8", None)
+
+    dtype = FLOAT32 if x.dtype.char in "ef" else FLOAT64
+    arrays = [_skimage_gradient(pair, factor)] if gradient else []
+    if padded:
+        (similarity,) = run_windows(pair, NOTHING, ("ssim",))[2]
+        inner = (slice(size // 2, side - size // 2) for side in similarity.shape[2:])
+        score = similarity[:, :, *inner].mean()
+        arrays += [similarity] if full else []
+    else:
+        score = 1 - run_windows(pair, SSIM_DEFICIT)[0].mean()
+    score = np.float64(score) if channel_axis is None else dtype.type(score)
+    order: Any = "K" if channel_axis is None else "C"
+    results = [pair.restore(array).astype(dtype, order, copy=False) for array in arrays]
+    return (score, *results) if results else score
+
+
+def _read(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:
+    x, y = np.asarray(first), np.asarray(second)
+    if x.shape != y.shape:
+        raise ValueError(
+            f"Input images must have the same dimensions, not {x.shape} and {y.shape}."
+        )
+    if "c" in (x.dtype.kind, y.dtype.kind):
+        raise ValueError("complex valued input is not supported: take .real or abs()")
+    x, y = (z.astype(float) if z.dtype == object else z for z in (x, y))
+    return np.atleast_1d(x), np.atleast_1d(y)
+
+
+def _limits(dtype: np.dtype[Any]) -> tuple[int, int]:
+    """The values that scikit-image expects of a type."""
+    if dtype.kind in "iu":
+        return np.iinfo(dtype).min, np.iinfo(dtype).max
+    return (0, 1) if dtype.kind == "b" else (-1, 1)
+
+
+def _ssim_range(x: Array, y: Array) -> int:
+    if "f" in (x.dtype.kind, y.dtype.kind):
+        raise ValueError(
+            "Since image dtype is floating point, you must specify the data_range parameter: "
+            "the span of possible values, such as 1 or 255."
+        )
+    if x.dtype != y.dtype:
+        warnings.warn(
+            "Inputs have mismatched dtypes. Setting data_range based on im1.dtype.", stacklevel=3
+        )
+    low, high = _limits(x.dtype)
+    if x.dtype.kind != "b" and x.dtype != np.uint8:
+        warnings.warn(
+            f"Setting data_range based on im1.dtype. data_range = {high - low:.0f}. "
+            "Pass data_range if the images use less than that.",
+            stacklevel=3,
+        )
+    return high - low
+
+
+def _skimage_gradient(pair: Pair, factor: float) -> Array:
+    """The derivative of the uncropped map's mean, but for the covariance factor and the edges."""
+    assert pair.data_range is not None
+    names = ("mean_x", "mean_y", "var_x", "var_y", "s1", "s2")
+    mean_x, mean_y, var_x, var_y, s1, s2 = run_windows(pair, NOTHING, names)[2]
+    c1, c2 = ((k * pair.data_range) ** 2 for k in (pair.convention.k1, pair.convention.k2))
+
+    def smooth(values: Array) -> Array:
+        return run_windows(replace(pair, x=values, y=values), NOTHING, ("mean_x",))[2][0]
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        per_x = s1 / (factor * (var_x + var_y + c2))
+        per_y = -s2 * per_x
+        of_means = s2 * (mean_x - s1 * mean_y) / (mean_x**2 + mean_y**2 + c1)
+        rest = of_means - per_x * mean_x - per_y * mean_y
+        total = smooth(per_x) * pair.x + smooth(per_y) * pair.y + smooth(rest)
+    return total * (2 / math.prod(pair.x.shape[2:]))
+
+
+def mean_squared_error(image0: ArrayLike, image1: ArrayLike) -> np.float64:
+    """Measure the mean squared error.
+
+    Parameters
+    ----------
+    image0, image1 : array_like
+        Images of one shape.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from ssimfast.compat import mean_squared_error
+    >>> float(mean_squared_error([0, 10], [2, 6]))
+    10.0
+    """
+    return np.float64(mse(*_read(image0, image1)))
+
+
+def normalized_root_mse(
+    image_true: ArrayLike, image_test: ArrayLike, *, normalization: str = "euclidean"
+) -> np.float64:
+    """Measure the root mean squared error, relative to the size of the true image.
+
+    Parameters
+    ----------
+    image_true, image_test : array_like
+        Images of one shape.
+    normalization : {"euclidean", "min-max", "mean"}
+        Divide by the true image's root mean square, its range, or its mean. Any case will do.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from ssimfast.compat import normalized_root_mse
+    >>> float(normalized_root_mse([2, 6], [3, 5], normalization="mean"))
+    0.25
+    """
+    x, y = _read(image_true, image_test)
+    match normalization.lower():
+        case "euclidean":
+            size = math.sqrt(mse(x, np.broadcast_to(x.dtype.type(0), x.shape)))
+        case "min-max":
+            size = float(x.max()) - float(x.min())
+        case "mean":
+            size = float(x.mean(dtype=np.float64))
+        case _:
+            raise ValueError(
+                f"Unsupported norm_type {normalization!r}: choose euclidean, min-max or mean"
+            )
+    return np.sqrt(mean_squared_error(x, y)) / size
+
+
+def peak_signal_noise_ratio(
+    image_true: ArrayLike, image_test: ArrayLike, *, data_range: float | None = None
+) -> np.float64:
+    """Measure the peak signal-to-noise ratio in decibels.
+
+    Parameters
+    ----------
+    image_true, image_test : array_like
+        Images of one shape.
+    data_range : float, optional
+        By default the largest value of `image_true`'s type (1 for floats), or the type's whole
+        span if the image holds a negative value.
+
+    Returns
+    -------
+    float
+        Infinite for equal images, with NumPy's warning about division by zero.
+
+    Examples
+    --------
+    >>> from ssimfast.compat import peak_signal_noise_ratio
+    >>> round(float(peak_signal_noise_ratio([0.5, 0.5], [0.4, 0.6])), 6)
+    20.0
+    """
+    x, y = _read(image_true, image_test)
+    if data_range is None:
+        if x.dtype != y.dtype:
+            warnings.warn(
+                "Inputs have mismatched dtype.  Setting data_range based on image_true.",
+                stacklevel=2,
+            )
+        low, high = _limits(x.dtype)
+        lowest = x.min() if low else 0
+        if x.dtype.kind == "f" and (lowest < low or x.max() > high):
+            raise ValueError(
+                "image_true has intensity values outside the range expected for its data type, "
+                f"{low} to {high}: pass data_range."
+            )
+        data_range = high if lowest >= 0 else high - low
+    return 10 * np.log10(float(data_range) ** 2 / mean_squared_error(x, y))

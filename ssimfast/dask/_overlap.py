@@ -1,0 +1,152 @@
+"""Cut a pass into overlapping blocks that together hold each window once.
+
+A block holds the windows that start in its chunk, so it needs pixels from later chunks only. It
+is downsampled and padded here as the whole image would be, which leaves a pass with the "valid"
+border.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssimfast import _inputs
+from ssimfast._convention import Convention
+from ssimfast._engine.passes import check_window_fits, downsampling_blocks, shrink
+from ssimfast._engine.plan import Blocks, count_windows, padding
+from ssimfast._inputs.pair import Pair, apply_nan_policy, spread_mask
+
+_PAD_MODES: dict[str, Any] = {"symmetric": "symmetric", "mirror": "reflect", "replicate": "edge"}
+
+
+def stand_in(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """An array that takes no memory, for the checks that read only shapes and types."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
+class Span(NamedTuple):
+    """What one block does along one axis. Samples are the pixels left after downsampling."""
+
+    pixels: slice  # of the block
+    lead: int  # how far before those pixels the first sample's average starts
+    samples: int
+    pad: tuple[int, int]  # samples added before and after
+    length: int  # of the padded samples, those that the windows cover
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Where one spatial axis is cut: its chunks' edges, and the first window of each chunk."""
+
+    convention: Convention
+    factor: int
+    edges: NDArray[np.int64]
+    firsts: NDArray[np.int64]
+
+    @classmethod
+    def near(cls, wanted: Iterable[int], side: int, convention: Convention, factor: int) -> "Cuts":
+        """Keep those `wanted` edges that leave each chunk a window and a whole overlap to lend."""
+        (total,) = count_windows((-(-side // factor),), convention)
+        offset = padding(convention)[0] * factor + (factor - 1) // 2
+        least = convention.window.size * factor
+        edges, firsts = [0], [0]
+        for edge in wanted:
+            first = -(-(edge + offset) // (convention.stride * factor))
+            if edges[-1] + least <= edge <= side - least and firsts[-1] < first < total:
+                edges.append(edge)
+                firsts.append(first)
+        return cls(convention, factor, np.array([*edges, side]), np.array([*firsts, total]))
+
+    @property
+    def depth(self) -> int:
+        """Pixels that a block needs from the next chunk."""
+        return self.convention.window.size * self.factor - 1 if len(self.edges) > 2 else 0
+
+    def span(self, index: int) -> Span:
+        """The work of block `index`."""
+        convention, factor = self.convention, self.factor
+        side, origin = int(self.edges[-1]), int(self.edges[index])
+        first, after_last = self.firsts[index : index + 2].tolist()
+        start = first * convention.stride - padding(convention)[0]
+        length = (after_last - first - 1) * convention.stride + convention.window.size
+        # An even window's mirror image reaches one sample further than the window itself.
+        low, high = max(start, 0), min(max(start + length, 1 - start), -(-side // factor))
+        low_pixel, high_pixel = (sample * factor - (factor - 1) // 2 for sample in (low, high))
+        return Span(
+            slice(max(low_pixel, 0) - origin, min(high_pixel, side) - origin),
+            max(-low_pixel, 0),
+            high - low,
+            (low - start, max(start + length - high, 0)),
+            length,
+        )
+
+
+def downsampling_factor(pair: Pair) -> int:
+    """The whole image's factor, once it is clear that the window fits what that leaves."""
+    blocks = downsampling_blocks(pair.x.shape[2:], pair.convention)
+    if blocks:
+        pair = replace(pair, x=stand_in(pair.x.shape[:2] + blocks.counts, float))
+    check_window_fits(pair)
+    return blocks.size if blocks else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """All that a task needs beside its pixels. `options` is the call's pair without its arrays."""
+
+    options: Pair
+    nan_policy: str
+    cuts: tuple[Cuts, ...]
+
+    def block_pair(self, index: tuple[int, ...], x: Any, y: Any, mask: Any = None) -> Pair:
+        """The pair whose valid windows are those of the block at the spatial `index`."""
+        spans = [cuts.span(i) for cuts, i in zip(self.cuts, index, strict=True)]
+        pair = _crop(self._read(x, y, mask), [span.pixels for span in spans])
+        convention, factor = pair.convention, self.cuts[0].factor
+        if factor > 1 or pair.luma:  # zero padding comes after the conversion to luma
+            _, leads, counts, *_ = zip(*spans, strict=True)
+            pair = shrink(pair, Blocks(factor, counts, leads, "symmetric"))[0]
+        if any(any(span.pad) for span in spans):
+            pair = _pad(pair, [span.pad for span in spans])
+        pair = _crop(pair, [slice(span.length) for span in spans])
+        return replace(pair, convention=replace(convention, border="valid", downsample=False))
+
+    def _read(self, x: Any, y: Any, mask: Any) -> Pair:
+        """Apply the rules that depend on values. Unlike an image, a block may be wholly masked."""
+        (x, hidden_x), (y, hidden_y) = _inputs.split_mask(x), _inputs.split_mask(y)
+        x, y = _inputs.as_pair(x, y)
+        claimed = self.options.x.dtype.name, self.options.y.dtype.name
+        if (x.dtype.name, y.dtype.name) != claimed:
+            raise TypeError(
+                f"the arrays claim to hold {' and '.join(claimed)}, but their chunks hold "
+                f"{x.dtype} and {y.dtype}: correct dtype= where they are made"
+            )
+        if mask is not None:
+            mask = _inputs.as_array(mask, "mask")
+            mask = spread_mask(mask, x.shape, None, None) if mask.any() else mask != 0
+        for hidden in (hidden_x, hidden_y):
+            if hidden is not None:
+                mask = ~hidden if mask is None else mask & ~hidden
+        omit_nan = self.nan_policy != "propagate" and apply_nan_policy(self.nan_policy, x, y, mask)
+        if self.options.luma and mask is not None:
+            mask = mask.all(axis=1, keepdims=True)
+        return replace(self.options, x=x, y=y, mask=mask, omit_nan=omit_nan)
+
+
+def _crop(pair: Pair, region: list[slice]) -> Pair:
+    where = (slice(None), slice(None), *region)
+    mask = None if pair.mask is None else pair.mask[where]
+    return replace(pair, x=pair.x[where], y=pair.y[where], mask=mask)
+
+
+def _pad(pair: Pair, widths: list[tuple[int, int]]) -> Pair:
+    mode = _PAD_MODES.get(pair.convention.border)
+
+    def pad(array: NDArray[Any], fill: int) -> NDArray[Any]:
+        every = [(0, 0), (0, 0), *widths]
+        return np.pad(array, every, mode) if mode else np.pad(array, every, constant_values=fill)
+
+    mask = None if pair.mask is None else pad(pair.mask, 1)
+    return replace(pair, x=pad(pair.x, 0), y=pad(pair.y, 0), mask=mask)

@@ -1,0 +1,5 @@
+"""How well a quality measure predicts opinion scores (Brunet 2012, Appendix A)."""
+
+from ssimfast.evaluation._agreement import Agreement, agreement, decibels
+
+__all__ = ["Agreement", "agreement", "decibels"]

@@ -1,0 +1,9 @@
+"""SSIM and MS-SSIM as differentiable functions of CPU tensors.
+
+Tensors are laid out (N, C, H, W) or (N, C, D, H, W) and are read in place, except bfloat16.
+Both arguments have exact first derivatives; second derivatives are not available.
+"""
+
+from ssimfast.torch._scores import SSIMLoss, ms_ssim, ssim
+
+__all__ = ["SSIMLoss", "ms_ssim", "ssim"]
