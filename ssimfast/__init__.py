@@ -10,6 +10,7 @@ from ssimfast._measures.maps import LocalStatistics, SSIMMaps, local_statistics,
 from ssimfast._measures.multiscale import ms_ssim
 from ssimfast._measures.squared_error import mse, psnr
 from ssimfast._measures.ssim import dssim, ssim, ssim_distance
+from ssimfast._pickles import publish as _publish
 from ssimfast._version import __version__
 
 __all__ = [
@@ -34,3 +35,16 @@ __all__ = [
     "ssim_gradient",
     "ssim_maps",
 ]
+
+_publish(
+    __name__,
+    formerly=[
+        "_cw_ssim",
+        "_gradient",
+        "_index",
+        "_iw_ssim",
+        "_maps",
+        "_multiscale",
+        "_squared_error",
+    ],
+)

@@ -1,13 +1,14 @@
 """Every example in the package's docstrings runs and prints what it shows."""
 
 import doctest
+import inspect
 import pkgutil
 
 import pytest
 
 import ssimfast
 
-MODULES = [
+MODULES = ["ssimfast"] + [
     module.name
     for module in pkgutil.walk_packages(ssimfast.__path__, "ssimfast.")
     if not module.name.endswith("__main__")
@@ -19,4 +20,10 @@ def test_docstring_examples(name):
     if name.startswith("ssimfast.cli"):
         pytest.importorskip("imagecodecs")
     module = pytest.importorskip(name, exc_type=ModuleNotFoundError)
-    assert doctest.testmod(module).failed == 0
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    tests = doctest.DocTestFinder(recurse=False).find(module)
+    for value in vars(module).values():
+        if (inspect.isclass(value) or inspect.isfunction(value)) and value.__module__ == name:
+            # A published class and its methods name different modules, so neither is asked for.
+            tests += finder.find(value, module=False, globs={})
+    assert sum(runner.run(test).failed for test in tests) == 0

@@ -4,6 +4,7 @@ They keep scikit-image's signatures, defaults, result types, warnings and error 
 compute in float64. scikit-image is not imported.
 """
 
+from ssimfast._pickles import publish as _publish
 from ssimfast.compat._skimage import (
     mean_squared_error,
     normalized_root_mse,
@@ -17,3 +18,5 @@ __all__ = [
     "peak_signal_noise_ratio",
     "structural_similarity",
 ]
+
+_publish(__name__)

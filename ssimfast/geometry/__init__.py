@@ -5,6 +5,7 @@ with Applications to Image Processing*, PhD thesis, University of Waterloo, 2012
 numbers are used here.
 """
 
+from ssimfast._pickles import publish as _publish
 from ssimfast.geometry._convexity import (
     convex_region_boundary,
     in_convex_region,
@@ -53,3 +54,5 @@ __all__ = [
     "ssim_level_set",
     "ssim_mean",
 ]
+
+_publish(__name__)

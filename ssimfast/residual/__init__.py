@@ -4,6 +4,7 @@ After chapter 8 of D. Brunet, *A Study of the Structural Similarity Image Qualit
 Applications to Image Processing*, PhD thesis, University of Waterloo, 2012.
 """
 
+from ssimfast._pickles import publish as _publish
 from ssimfast.residual._boost import BoostResult, add_back, boost
 from ssimfast.residual._correlation import (
     AutocorrelationResult,
@@ -36,3 +37,5 @@ __all__ = [
     "pearson_test",
     "spearman_test",
 ]
+
+_publish(__name__)

@@ -5,6 +5,7 @@ Applications to Image Processing*, PhD thesis, University of Waterloo, 2012. Equ
 the thesis's.
 """
 
+from ssimfast._pickles import publish as _publish
 from ssimfast.sparse._block_dct import BlockApproximation, block_dct
 from ssimfast.sparse._denoise import denoise
 from ssimfast.sparse._dictionary import dct_dictionary, ksvd
@@ -28,3 +29,5 @@ __all__ = [
     "super_resolve",
     "train_super_resolution",
 ]
+
+_publish(__name__)
