@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 
 import ssimfast
 from ssimfast._convention import PRESETS
-from ssimfast.cli._decode import Reading
-from ssimfast.cli._picture import BACKGROUNDS
-from ssimfast.cli._scoring import METRICS
+from ssimfast.files._align import BACKGROUNDS
+from ssimfast.files._read import Reading
+from ssimfast.files._scoring import METRICS
 
 _COMPARE = """\
 examples:

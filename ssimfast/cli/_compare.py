@@ -8,19 +8,19 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ssimfast._convention import Convention
-from ssimfast.cli import _encode
 from ssimfast.cli._arguments import UsageError
-from ssimfast.cli._containers import Source, identify
-from ssimfast.cli._decode import Reading, read_picture
-from ssimfast.cli._draw import heat_map
-from ssimfast.cli._files import FileError, Outputs, blame, extension
-from ssimfast.cli._folders import Match, pair_folders
-from ssimfast.cli._frames import FrameScorer
-from ssimfast.cli._parallel import ordered_map, thread_count
-from ssimfast.cli._picture import BACKGROUNDS, Picture, align, flatten
 from ssimfast.cli._report import REPORTS, Record
-from ssimfast.cli._scoring import METRICS, Pair, Scorer, maskable
 from ssimfast.cli._terminal import complain, printable, progress
+from ssimfast.files import _write
+from ssimfast.files._align import BACKGROUNDS, Picture, align, flatten
+from ssimfast.files._disk import FileError, Outputs, blame, extension
+from ssimfast.files._draw import heat_map
+from ssimfast.files._formats.containers import Source, identify
+from ssimfast.files._frames import FrameScorer
+from ssimfast.files._pairing import Match, pair_folders
+from ssimfast.files._parallel import ordered_map, thread_count
+from ssimfast.files._read import Reading, read_picture
+from ssimfast.files._scoring import METRICS, Pair, Scorer, maskable
 
 
 def compare(options: Namespace) -> int:
@@ -108,7 +108,7 @@ class _Comparison:
             self.video(FrameScorer(sources[0], sources[1], self.scorer, self.threads))
             return
         if options.map is not None:
-            _encode.check_output(self.outputs, options.map, _encode.STILLS)
+            _write.check_output(self.outputs, options.map, _write.STILLS)
         record = self.still(sources, self.threads, options.map)
         self.report.single(self.names, record)
         self.gate(options.distorted, record)
@@ -128,12 +128,12 @@ class _Comparison:
         field = self.options.map_of or "ssim"
         values = getattr(self.scorer.call("ssim_maps", pair, threads, which=(field,)), field)
         if extension(path) == ".npy":
-            _encode.write_array(self.outputs, path, values)
+            _write.write_array(self.outputs, path, values)
             return
         if values.ndim == pair.reference.pixels.ndim:
             values = values.mean(axis=-1)
         picture = heat_map(1 - values if field == "ssim" else values)
-        _encode.write_picture(self.outputs, path, picture, 255)
+        _write.write_picture(self.outputs, path, picture, 255)
 
     def video(self, frames: FrameScorer) -> None:
         report, mean = self.report, None
@@ -184,7 +184,7 @@ class _Comparison:
 
     def prepare_map_folder(self, inputs: list[str]) -> None:
         folder = self.options.map
-        if extension(folder) in _encode.STILLS and not os.path.isdir(folder):
+        if extension(folder) in _write.STILLS and not os.path.isdir(folder):
             raise UsageError("with two folders, --map must name a folder")
         if any(os.path.isdir(folder) and os.path.samefile(folder, p) for p in self.names.values()):
             raise FileError(folder, "is one of the inputs: choose another folder for the maps")

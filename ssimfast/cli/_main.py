@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from ssimfast.cli._arguments import parse
-from ssimfast.cli._files import describe
 from ssimfast.cli._terminal import complain
+from ssimfast.files._disk import describe
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -87,6 +87,7 @@ def _quiet_decoders() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imagecodecs|av)\b")
+            warnings.filterwarnings("always", category=UserWarning, module=r"ssimfast\.files\b")
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             yield
     finally:

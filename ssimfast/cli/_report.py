@@ -10,8 +10,7 @@ from typing import Any
 
 from ssimfast._version import __version__
 from ssimfast.cli._terminal import clear, complain, printable
-
-Record = Mapping[str, Any]
+from ssimfast.files._scoring import Record
 
 
 def number(value: float) -> str:

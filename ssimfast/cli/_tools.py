@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssimfast.cli import _draw, _encode
-from ssimfast.cli._containers import identify
-from ssimfast.cli._decode import Reading, read_picture
-from ssimfast.cli._files import FileError, Outputs, blame, extension
-from ssimfast.cli._picture import BACKGROUNDS, Picture, align, cast, missing_range
 from ssimfast.cli._report import REPORTS
 from ssimfast.cli._terminal import complain, progress
+from ssimfast.files import _draw, _write
+from ssimfast.files._align import BACKGROUNDS, Picture, align, cast, missing_range
+from ssimfast.files._disk import FileError, Outputs, blame, extension
+from ssimfast.files._formats.containers import identify
+from ssimfast.files._read import Reading, read_picture
 
 
 def _load(options: Namespace, *paths: str) -> tuple[Picture, Picture, float]:
@@ -60,7 +60,7 @@ class _Store:
         return np.ascontiguousarray(np.broadcast_to(values, self._like.pixels.shape))
 
     def warn_of_clipping(self) -> None:
-        if self._outside and extension(self._path) not in _encode.ARRAYS:
+        if self._outside and extension(self._path) not in _write.ARRAYS:
             complain(
                 f"warning: {self._path}: {100 * self._outside / self._count:.3g}% of the values "
                 f"lie outside 0..{self.white:g} and were clipped: a .tif or .npy keeps them"
@@ -94,9 +94,9 @@ def morph(options: Namespace) -> None:
         for name in names if os.path.isdir(output) else ():
             outputs.check(name)
     else:
-        _encode.check_output(outputs, output, _encode.ANIMATIONS)
+        _write.check_output(outputs, output, _write.ANIMATIONS)
     x, y, data_range = _load(options, options.first, options.last)
-    _encode.check_shape(names[0] if names else output, x.pixels.shape)
+    _write.check_shape(names[0] if names else output, x.pixels.shape)
     like = max(x, y, key=lambda picture: picture.peak or np.inf)
     store = _Store(os.path.join(output, "") if names else output, like, data_range)
     x, y = _as_grey(x, y)
@@ -113,10 +113,10 @@ def morph(options: Namespace) -> None:
         with blame(output, "cannot create the folder"):
             os.makedirs(output, exist_ok=True)
         for name, frame in zip(names, frames(), strict=True):
-            _encode.write_picture(outputs, name, frame, store.white)
+            _write.write_picture(outputs, name, frame, store.white)
         _warn_of_leftovers(output, names)
     else:
-        _encode.write_animation(outputs, output, frames(), store.white, options.fps)
+        _write.write_animation(outputs, output, frames(), store.white, options.fps)
     store.warn_of_clipping()
 
 
@@ -131,9 +131,9 @@ def denoise(options: Namespace) -> None:
     from ssimfast import sparse
 
     outputs = Outputs([options.noisy])
-    _encode.check_output(outputs, options.output, _encode.STILLS)
+    _write.check_output(outputs, options.output, _write.STILLS)
     noisy, _, data_range = _load(options, options.noisy)
-    _encode.check_shape(options.output, noisy.pixels.shape)
+    _write.check_shape(options.output, noisy.pixels.shape)
     store = _Store(options.output, noisy, data_range)
     (noisy,) = _as_grey(noisy)
     sigma = _sigma(options, noisy)
@@ -150,7 +150,7 @@ def denoise(options: Namespace) -> None:
             workers=options.workers,
             progress=show,
         )
-    _encode.write_picture(outputs, options.output, store(result), store.white)
+    _write.write_picture(outputs, options.output, store(result), store.white)
     store.warn_of_clipping()
 
 
@@ -160,7 +160,7 @@ def residual(options: Namespace) -> None:
 
     outputs = Outputs([options.noisy, options.denoised])
     if options.map is not None:
-        _encode.check_output(outputs, options.map, _encode.STILLS)
+        _write.check_output(outputs, options.map, _write.STILLS)
     noisy, denoised, data_range = _load(options, options.noisy, options.denoised)
     noisy, denoised = _as_grey(noisy, denoised)
     sigma = _sigma(options, noisy)
@@ -197,7 +197,7 @@ def residual(options: Namespace) -> None:
             "Residual": _draw.grey(0.5 + _average(removed) / (6 * sigma)),
             **{title: _draw.mark(scene, _average(where)) for title, where in rejected.items()},
         }
-        _encode.write_picture(outputs, options.map, _draw.sheet(panels, columns=4), 255)
+        _write.write_picture(outputs, options.map, _draw.sheet(panels, columns=4), 255)
     names = {"noisy": options.noisy, "denoised": options.denoised}
     header = {"data_range": data_range / noisy.gain, "alpha": options.alpha}
     REPORTS[options.format](header).single(names, {"scores": scores})

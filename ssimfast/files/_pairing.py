@@ -7,8 +7,8 @@ import unicodedata
 from collections import defaultdict
 from typing import NamedTuple
 
-from ssimfast.cli._containers import signature
-from ssimfast.cli._files import FileError, describe, extension, open_input
+from ssimfast.files._disk import FileError, describe, extension, open_input
+from ssimfast.files._formats.containers import signature
 
 _CLUTTER = re.compile(r"\..*|.*~|__MACOSX|@eaDir|\$RECYCLE\.BIN|(eh)?thumbs\.db", re.I | re.S)
 # A file with such a name is meant as a picture, so it is reported if it cannot be read.

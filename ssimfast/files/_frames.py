@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssimfast.cli._containers import Source
-from ssimfast.cli._decode import read_animation
-from ssimfast.cli._files import FileError
-from ssimfast.cli._parallel import ordered_map
-from ssimfast.cli._picture import Picture, flatten
-from ssimfast.cli._report import Record
-from ssimfast.cli._scoring import Pair, Scorer, Scores
-from ssimfast.cli._terminal import complain
-from ssimfast.cli._video import Frame, read_video
+from ssimfast.files._align import Picture, flatten
+from ssimfast.files._disk import FileError, warn
+from ssimfast.files._formats.containers import Source
+from ssimfast.files._formats.video import Frame, read_video
+from ssimfast.files._parallel import ordered_map
+from ssimfast.files._read import read_animation
+from ssimfast.files._scoring import Pair, Record, Scorer, Scores
 
 
 def _read(source: Source, scorer: Scorer, threads: int) -> Generator[Frame, None, None]:
@@ -116,7 +114,7 @@ class FrameScorer:
                     self.data_range = self._scorer.data_range or 2 ** kind[1] - 1
                     if x.full_range != y.full_range and x.layout == y.layout:
                         full = first if x.full_range else second
-                        complain(f"warning: {full}: only this video is marked as full range")
+                        warn(full, "only this video is marked as full range")
                 elif kind != (x.layout, max(x.bits, y.bits)):
                     raise FileError(second, f"the pixel format changes{where}")
                 yield x, y

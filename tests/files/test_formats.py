@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssimfast
-from ssimfast.cli._containers import identify
-from ssimfast.cli._decode import Reading, read_picture
+from ssimfast.files._formats.containers import identify
+from ssimfast.files._read import Reading, read_picture
 
 Image = pytest.importorskip("PIL.Image")
 ImageOps = pytest.importorskip("PIL.ImageOps")

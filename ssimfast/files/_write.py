@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast._extras import require
-from ssimfast.cli._files import FileError, Outputs, extension
-from ssimfast.cli._picture import cast
+from ssimfast.files._align import cast
+from ssimfast.files._disk import FileError, Outputs, extension
 
 ARRAYS = (".npy", ".tif", ".tiff")  # any type and shape
 STILLS = (".png", ".jpg", ".jpeg", ".webp", ".bmp", *ARRAYS)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -10,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ssimfast
-from ssimfast.cli._decode import Reading
-from ssimfast.cli._files import FileError, describe
-from ssimfast.cli._picture import Picture, missing_range
+from ssimfast.files._align import Picture, missing_range
+from ssimfast.files._disk import FileError, describe
+from ssimfast.files._read import Reading
 
 Scores = dict[str, float]
+Record = Mapping[str, Any]  # "scores", and what else is known of one pair or frame
 
 
 class Metric(NamedTuple):

@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ssimfast._extras import require
-from ssimfast.cli._containers import UNKNOWN, Source, png_chunks, read_at, size_of
-from ssimfast.cli._files import FileError, blame, open_input
-from ssimfast.cli._jpeg import load_jpeg
-from ssimfast.cli._picture import Picture, check_pixels, from_cmyk, make_picture, orient
+from ssimfast.files._align import Picture, check_pixels, from_cmyk, make_picture, orient
+from ssimfast.files._disk import FileError, blame, open_input
+from ssimfast.files._formats.containers import UNKNOWN, Source, png_chunks, read_at, size_of
+from ssimfast.files._formats.jpeg import load_jpeg
 
 _ORIENTATION = 0x0112
 _PLUGINS = {
@@ -193,7 +193,7 @@ def _channels_last(array: Any, axis: int) -> Any:
 
 
 def _tiff(source: Source, file: BinaryIO, reading: Reading) -> Picture:
-    from ssimfast.cli._tiff import read_tiff
+    from ssimfast.files._formats.tiff import read_tiff
 
     picture = read_tiff(source.path, file, reading.max_pixels)
     if picture is None:

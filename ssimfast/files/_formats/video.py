@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast._extras import require
-from ssimfast.cli import _damage
-from ssimfast.cli._containers import UNKNOWN, Source, size_of
-from ssimfast.cli._files import FileError, blame, open_input
-from ssimfast.cli._picture import check_pixels
+from ssimfast.files._align import check_pixels
+from ssimfast.files._disk import FileError, blame, open_input
+from ssimfast.files._formats import damage
+from ssimfast.files._formats.containers import UNKNOWN, Source, size_of
 
 # Only demuxers of self-contained video: no playlists, which name other files or URLs, and none
 # of those that make "video" from text or from pictures.
@@ -104,7 +104,7 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
     except ModuleNotFoundError as error:
         cause = str(error) if source.format else f"{UNKNOWN}; if it is a video, {error}"
         raise FileError(path, cause) from None
-    logged = _damage.errors_logged(av)
+    logged = damage.errors_logged(av)
     with (
         open_input(path) as file,
         blame(path, "cannot read the video"),
@@ -120,9 +120,9 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
         decoder.thread_type, decoder.thread_count = "AUTO", threads
         # Idle its threads before it is freed: one that is logging waits for the interpreter.
         cleanup.callback(decoder.flush_buffers)
-        packets, stamped = container.demux(stream), _damage.needs_stamps(decoder)
+        packets, stamped = container.demux(stream), damage.needs_stamps(decoder)
         if stamped:
-            packets = _damage.with_stamped_buffers(decoder, packets)
+            packets = damage.with_stamped_buffers(decoder, packets)
         count = end = 0
         fault, checked = None, False
         for packet in packets:
@@ -130,10 +130,10 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
                 raise FileError(path, f"truncated or damaged near frame {count + 1}")
             end = max(end, (packet.pos or 0) + packet.size)
             frames = packet.decode()
-            if not checked and _damage.errors_logged(av) != logged:
+            if not checked and damage.errors_logged(av) != logged:
                 with open_input(path) as again:
                     opening = partial(_open, av, source, again, max_pixels)
-                    fault, checked = _damage.first_fault(av, opening, stream.index), True
+                    fault, checked = damage.first_fault(av, opening, stream.index), True
             for frame in frames:
                 if fault and count >= fault[0]:
                     break
@@ -142,7 +142,7 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
                 result = _planes(frame, stream.frames)
                 if stamped:
                     result = result._replace(planes={k: p.copy() for k, p in result.planes.items()})
-                if frame.is_corrupt or (stamped and _damage.stamp(frame)):
+                if frame.is_corrupt or (stamped and damage.stamp(frame)):
                     raise FileError(path, f"truncated or damaged at frame {count}")
                 yield result
             if fault and count >= fault[0]:

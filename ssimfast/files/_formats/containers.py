@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ssimfast.cli._files import FileError, blame, open_input
+from ssimfast.files._disk import FileError, blame, open_input
 
 _SIGNATURES = {
     "PNG": rb"\x89PNG\r\n\x1a\n",

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast._extras import require
-from ssimfast.cli._containers import read_at
-from ssimfast.cli._picture import Picture, check_pixels, from_cmyk, make_picture, orient
+from ssimfast.files._align import Picture, check_pixels, from_cmyk, make_picture, orient
+from ssimfast.files._formats.containers import read_at
 
 _PHOTOMETRIC, _ORIENTATION = 262, 274
 # Values of the tags PhotometricInterpretation, ExtraSamples and Compression.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssimfast.cli._files import FileError
+from ssimfast.files._disk import FileError
 
 BACKGROUNDS = {"white": 1.0, "grey": 128 / 255, "black": 0.0}
 

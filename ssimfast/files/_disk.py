@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import stat
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -13,6 +14,11 @@ class FileError(Exception):
 
     def __init__(self, path: str, cause: str) -> None:
         super().__init__(f"{path}: {cause}")
+
+
+def warn(path: str, cause: str) -> None:
+    """Remark on a file, in the form of a `FileError`."""
+    warnings.warn(f"{path}: {cause}", stacklevel=2)
 
 
 def describe(error: BaseException) -> str:

@@ -1,0 +1,3 @@
+"""Paths to pictures, and pictures to comparisons. Nothing here is public yet."""
+
+__all__: list[str] = []
