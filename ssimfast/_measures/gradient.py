@@ -8,7 +8,7 @@ from ssimfast._convention import Convention
 from ssimfast._engine.plan import Objective
 from ssimfast._engine.scores import SingleScale
 from ssimfast._inputs.pair import prepare
-from ssimfast._measures.docstrings import shared_options
+from ssimfast._measures.options import shared_options
 from ssimfast._measures.ssim import distance_objective
 
 

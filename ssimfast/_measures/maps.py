@@ -11,7 +11,7 @@ from ssimfast._convention import Convention
 from ssimfast._engine.passes import at_window_scale, run_windows
 from ssimfast._engine.plan import NOTHING
 from ssimfast._inputs.pair import Pair, prepare
-from ssimfast._measures.docstrings import shared_options
+from ssimfast._measures.options import shared_options
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ssimfast._convention import Convention
 from ssimfast._engine.scores import WEIGHTS, MultiScale
 from ssimfast._inputs.pair import prepare
-from ssimfast._measures.docstrings import shared_options
+from ssimfast._measures.options import shared_options
 
 
 @shared_options

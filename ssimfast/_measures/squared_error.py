@@ -11,7 +11,7 @@ from ssimfast._convention import Convention
 from ssimfast._engine import plan
 from ssimfast._engine.passes import check_counts
 from ssimfast._inputs.pair import Pair, prepare
-from ssimfast._measures.docstrings import shared_options
+from ssimfast._measures.options import shared_options
 
 
 def _mean_squares(pair: Pair) -> Any:

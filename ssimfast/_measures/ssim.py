@@ -11,7 +11,7 @@ from ssimfast._convention import Convention
 from ssimfast._engine.passes import Floats, at_window_scale, pool_windows
 from ssimfast._engine.plan import SSIM_DEFICIT, Objective
 from ssimfast._inputs.pair import Pair, prepare
-from ssimfast._measures.docstrings import shared_options
+from ssimfast._measures.options import shared_options
 
 
 def mean_deficit(pair: Pair, deficits: Floats) -> Any:
