@@ -3,7 +3,9 @@
 import math
 import operator
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar, cast
+
+Choice = TypeVar("Choice", bound=str)
 
 
 def number(value: Any, name: str) -> float:
@@ -43,11 +45,11 @@ def integer(value: Any, name: str, least: int | None = 1) -> int:
     return result
 
 
-def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+def one_of(value: Any, name: str, choices: Collection[Choice]) -> Choice:
     """One of a few strings."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
-    return value
+    return cast(Choice, value)
 
 
 def axis(value: Any, name: str, ndim: int) -> int:

@@ -2,16 +2,24 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast import _checks
+from ssimfast._types import Floats
 
-BORDERS = ("valid", "symmetric", "mirror", "replicate", "zero")
-COLORS = ("channels", "luma", "luma-unrounded", "ycbcr", "volume")
-ODD_SIZES = ("repeat", "zero", "drop")
+Border = Literal["valid", "symmetric", "mirror", "replicate", "zero"]
+PlaneColor = Literal["channels", "luma", "luma-unrounded", "ycbcr"]
+Color = Literal[PlaneColor, "volume"]
+OddSize = Literal["repeat", "zero", "drop"]
+Preset = Literal[
+    "wang2004", "wang2004-downsampled", "uqi", "skimage", "matlab", "opencv", "tensorflow",
+    "torchmetrics", "pytorch-msssim", "ffmpeg", "basicsr-y", "3dgs",
+]  # fmt: skip
+BORDERS, COLORS, ODD_SIZES = get_args(Border), get_args(Color), get_args(OddSize)
+# NumPy's names for the borders that repeat pixels.
+PAD_MODES: dict[str, Any] = {"symmetric": "symmetric", "mirror": "reflect", "replicate": "edge"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class Window:
             object.__setattr__(self, "sigma", _checks.positive(self.sigma, "sigma"))
 
     @property
-    def taps(self) -> NDArray[np.float64]:
+    def taps(self) -> Floats:
         """The weights along one axis, summing to 1."""
         if self.sigma is None:
             return np.full(self.size, 1 / self.size)
@@ -145,13 +153,13 @@ class Convention:
     k1: float = 0.01
     k2: float = 0.03
     sample_covariance: bool = False
-    border: str = "valid"
+    border: Border = "valid"
     stride: int = 1
     downsample: bool | int = False
-    color: str = "channels"
+    color: Color = "channels"
     exponents: tuple[float, float, float] = (1.0, 1.0, 1.0)
     round_constants: bool = False
-    odd_size: str = "repeat"
+    odd_size: OddSize = "repeat"
     average_channels_first: bool = False
     valid_fine_scales: bool = False
 
@@ -190,7 +198,7 @@ class Convention:
         return hash((self.window.size, self.window.sigma, self.k1, self.k2, self.border))
 
     @classmethod
-    def preset(cls, name: str, **changes: Any) -> "Convention":
+    def preset(cls, name: Preset, **changes: Any) -> "Convention":
         """Start from a named implementation's formula.
 
         Parameters
@@ -216,7 +224,7 @@ class Convention:
 
 _FLAGS = ("sample_covariance", "round_constants", "average_channels_first", "valid_fine_scales")
 
-PRESETS = {
+PRESETS: dict[Preset, Convention] = {
     "wang2004": Convention(),
     "wang2004-downsampled": Convention(downsample=True),
     "uqi": Convention(window=box(8), k1=0, k2=0),
@@ -246,4 +254,4 @@ def resolve_convention(convention: Any) -> Convention:
             f"convention must be a preset's name or a Convention, not {convention!r}; "
             "to change the window, pass Convention(window=...)"
         )
-    return PRESETS.get(convention) or Convention.preset(convention)
+    return PRESETS[_checks.one_of(convention, "convention", PRESETS)]

@@ -1,25 +1,21 @@
 """Carry a derivative back through each step that comes before the windows."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from ssimfast._engine.passes import Floats, run_windows
+from ssimfast._convention import PAD_MODES
+from ssimfast._engine.passes import run_windows
 from ssimfast._engine.plan import Blocks, Objective, padding
 from ssimfast._inputs.pair import Pair
-
-Array = NDArray[Any]
-_PAD_MODES: dict[str, Any] = {"symmetric": "symmetric", "mirror": "reflect", "replicate": "edge"}
+from ssimfast._types import Array, Floats, Shape
 
 
-def unpad(gradient: Array, sides: tuple[int, ...], before: tuple[int, ...], border: str) -> Array:
+def unpad(gradient: Array, sides: Shape, before: Shape, border: str) -> Array:
     """Add the padding's share to the pixels that it repeats, in place, and cut it off."""
     for axis, (side, start) in enumerate(zip(sides, before, strict=True), 2):
         lines = np.moveaxis(gradient, axis, 0)
         after = len(lines) - start - side
-        if border in _PAD_MODES and (start or after):
-            sources = np.pad(np.arange(side), (start, after), _PAD_MODES[border])
+        if border in PAD_MODES and (start or after):
+            sources = np.pad(np.arange(side), (start, after), PAD_MODES[border])
             for index in (*range(start), *range(start + side, len(lines))):
                 lines[start + sources[index]] += lines[index]
         gradient = np.moveaxis(lines[start : start + side], 0, axis)

@@ -4,14 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._convention import Convention
 from ssimfast._engine import plan
 from ssimfast._engine.plan import Blocks, Objective
 from ssimfast._inputs.pair import FLOAT64, Pair
-
-Floats = NDArray[np.float64]
+from ssimfast._types import Array, Floats, Shape
 
 
 def check_window_fits(pair: Pair) -> None:
@@ -34,7 +32,7 @@ def check_window_fits(pair: Pair) -> None:
 
 def run_windows(
     pair: Pair, objective: Objective, fields: tuple[str, ...] = (), gains: Floats | None = None
-) -> tuple[Floats, Floats, list[NDArray[Any]]]:
+) -> tuple[Floats, Floats, list[Array]]:
     """The objective's mean and the windows in it, per item and channel, and the maps asked for."""
     x, y = pair.x, pair.y
     job = plan.window_job(
@@ -72,9 +70,7 @@ def check_counts(pair: Pair, counts: Floats, what: str) -> None:
     raise ValueError(f"no {what} that is inside the mask and not an omitted NaN{where}: {fix}")
 
 
-def shrink(
-    pair: Pair, blocks: Blocks, dtype: np.dtype[Any] = FLOAT64
-) -> tuple[Pair, NDArray[Any] | None]:
+def shrink(pair: Pair, blocks: Blocks, dtype: np.dtype[Any] = FLOAT64) -> tuple[Pair, Array | None]:
     """The pair of block means and, under a mask, the pixels counted in each block."""
     x, y = pair.x, pair.y
     job = plan.shrink_job(
@@ -94,7 +90,7 @@ def shrink(
     return small, counts
 
 
-def downsampling_blocks(sides: tuple[int, ...], convention: Convention) -> Blocks | None:
+def downsampling_blocks(sides: Shape, convention: Convention) -> Blocks | None:
     """Wang's blocks for the convention's downsampling, or None if there is none to do."""
     factor = (min(sides) + 128) // 256 if convention.downsample is True else convention.downsample
     if factor <= 1:

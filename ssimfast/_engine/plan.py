@@ -8,11 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._convention import Convention, Window
 from ssimfast._core import Job
-from ssimfast._inputs.pair import FLOAT32, FLOAT64, Luma, Shape
+from ssimfast._inputs.pair import FLOAT32, FLOAT64, Luma
+from ssimfast._types import Array, Floats, Shape
 
 DTypes = tuple[np.dtype[Any], np.dtype[Any]]
 
@@ -215,7 +215,7 @@ def _constants(
     return scale, c1, c2
 
 
-def _tap_rows(window: Window, ndim: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+def _tap_rows(window: Window, ndim: int, dtype: np.dtype[Any]) -> Array:
     """The taps as they are, for lines, and for slabs; see job.h.
 
     After rounding they must still weigh 1 in all, or the excess would bias every variance.
@@ -228,7 +228,7 @@ def _tap_rows(window: Window, ndim: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.concatenate([taps.astype(dtype), line, _rounded(taps * total, total, dtype)])
 
 
-def _rounded(exact: NDArray[np.float64], total: float, dtype: np.dtype[Any]) -> NDArray[Any]:
+def _rounded(exact: Floats, total: float, dtype: np.dtype[Any]) -> Array:
     """Round symmetric taps, passing what each gains or loses on to the next smaller."""
     taps = exact.astype(dtype)
     excess = math.fsum([*taps.tolist(), -total])

@@ -1,14 +1,13 @@
 """Scores that can be differentiated: each keeps what its derivative will need."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ssimfast import _checks
-from ssimfast._engine.adjoints import Array, unmix, unshrink, window_gradient
+from ssimfast._engine.adjoints import unmix, unshrink, window_gradient
 from ssimfast._engine.passes import (
-    Floats,
     check_window_fits,
     downsampling_blocks,
     pool_windows,
@@ -16,6 +15,7 @@ from ssimfast._engine.passes import (
 )
 from ssimfast._engine.plan import S2_DEFICIT, SSIM_DEFICIT, Blocks, Objective
 from ssimfast._inputs.pair import FLOAT64, Pair
+from ssimfast._types import Array, Floats, Pooling, Shape
 
 WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 
@@ -78,7 +78,7 @@ class MultiScale(Pyramid):
     """MS-SSIM: S2 at each scale but the coarsest, and SSIM there."""
 
     def __init__(self, pair: Pair, weights: Any, pooling: Any) -> None:
-        _checks.one_of(pooling, "pooling", ("product", "sum"))
+        _checks.one_of(pooling, "pooling", get_args(Pooling))
         weights = check_weights(weights)
         super().__init__(pair)
         convention = pair.convention
@@ -118,7 +118,7 @@ def check_weights(weights: Any) -> Floats:
     return checked
 
 
-def _halves(sides: tuple[int, ...], odd_size: str) -> Blocks:
+def _halves(sides: Shape, odd_size: str) -> Blocks:
     counts = tuple((side + (odd_size != "drop")) // 2 for side in sides)
     pad = tuple(side % 2 * (odd_size == "zero") for side in sides)
     return Blocks(2, counts, pad, "zero" if odd_size == "zero" else "replicate")

@@ -5,9 +5,9 @@ import sys
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast import _checks
+from ssimfast._types import Array, Floats, Mask
 
 _RANGES = {"?": 1.0, "B": 255.0, "H": 65535.0}
 
@@ -26,7 +26,7 @@ def _pillow_mode(image: Any) -> str:
     return {"P": "RGB", "PA": "RGBA"}.get(image.mode, image.mode)
 
 
-def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
+def _from_tensor(tensor: Any, name: str) -> Array:
     if tensor.device.type != "cpu":
         raise ValueError(f"{name} is on {tensor.device}, and ssimfast runs on the CPU: use .cpu()")
     if tensor.dtype == sys.modules["torch"].bfloat16:  # NumPy has no such type
@@ -34,7 +34,7 @@ def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
     return tensor.numpy(force=True)
 
 
-def as_array(value: Any, name: str) -> NDArray[Any]:
+def as_array(value: Any, name: str) -> Array:
     """Read `value` as a non-empty array of real numbers, in place where it can be.
 
     A masked array with hidden entries is refused: callers that honour masks take the mask off
@@ -73,7 +73,7 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
     return array
 
 
-def split_mask(value: Any) -> tuple[Any, NDArray[np.bool_] | None]:
+def split_mask(value: Any) -> tuple[Any, Mask | None]:
     """Part a masked array into its data and its hidden entries (None when nothing is hidden)."""
     if isinstance(value, list | tuple) and any(_is_masked(each) for each in value):
         value = np.ma.stack(value)
@@ -82,9 +82,7 @@ def split_mask(value: Any) -> tuple[Any, NDArray[np.bool_] | None]:
     return value.data, value.mask if value.mask.any() else None
 
 
-def as_pair(
-    x: Any, y: Any, names: tuple[str, str] = ("x", "y")
-) -> tuple[NDArray[Any], NDArray[Any]]:
+def as_pair(x: Any, y: Any, names: tuple[str, str] = ("x", "y")) -> tuple[Array, Array]:
     """Read two arrays that must have one shape."""
     first, second = as_array(x, names[0]), as_array(y, names[1])
     if first.shape != second.shape:
@@ -102,7 +100,7 @@ def as_pair(
     return first, second
 
 
-def as_finite(value: Any, name: str) -> NDArray[np.float64]:
+def as_finite(value: Any, name: str) -> Floats:
     """Read `value` as float64 for an algorithm that has no meaning on NaN or infinity.
 
     The result may be the caller's own array: do not write to it.
@@ -121,7 +119,7 @@ def implied_channel_axis(*values: Any) -> int | None:
     return None
 
 
-def resolve_range(data_range: Any, *arrays: NDArray[Any]) -> float:
+def resolve_range(data_range: Any, *arrays: Array) -> float:
     """Check `data_range`, or infer it when all `arrays` are bool, all uint8 or all uint16."""
     if data_range is not None:
         return _checks.positive(data_range, "data_range")
@@ -135,9 +133,7 @@ def resolve_range(data_range: Any, *arrays: NDArray[Any]) -> float:
     return _RANGES[code]
 
 
-def resolve_constants(
-    data_range: Any, k1: Any, k2: Any, *arrays: NDArray[Any]
-) -> tuple[float, float]:
+def resolve_constants(data_range: Any, k1: Any, k2: Any, *arrays: Array) -> tuple[float, float]:
     """SSIM's C1 and C2. With k1 = k2 = 0 the range plays no part and may be left out."""
     k1, k2 = _checks.non_negative(k1, "k1"), _checks.non_negative(k2, "k2")
     span = 1.0 if data_range is None and k1 == k2 == 0 else resolve_range(data_range, *arrays)

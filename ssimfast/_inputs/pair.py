@@ -2,21 +2,20 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast import _checks, _inputs
 from ssimfast._convention import Convention, resolve_convention
 from ssimfast._core import MAX_AXES
+from ssimfast._types import Array, Floats, Mask, NanPolicy, Shape
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-NAN_POLICIES = ("propagate", "omit", "raise")
+NAN_POLICIES = get_args(NanPolicy)
 _LUMA = (0.298936, 0.587043, 0.114021)
 _STUDIO_LUMA = (65.481 / 255, 128.553 / 255, 24.966 / 255)
 
-Shape = tuple[int, ...]
 # The caller's axis behind each of ours; None for an item or channel axis that we added.
 Axes = tuple[int | None, ...]
 # Channel weights, an offset, and whether the result is rounded.
@@ -27,9 +26,9 @@ Luma = tuple[tuple[float, float, float], float, bool]
 class Pair:
     """Views of two images with the axes (item, channel, spatial...), and how to compare them."""
 
-    x: NDArray[Any]
-    y: NDArray[Any]
-    mask: NDArray[np.bool_] | None
+    x: Array
+    y: Array
+    mask: Mask | None
     omit_nan: bool
     convention: Convention
     data_range: float | None
@@ -42,7 +41,7 @@ class Pair:
     def masked(self) -> bool:
         return self.mask is not None or self.omit_nan
 
-    def restore(self, array: NDArray[Any]) -> NDArray[Any]:
+    def restore(self, array: Array) -> Array:
         """Give an (item, channel, spatial...) result the caller's axes; luma has no channel."""
         axes = list(self.axes)
         if self.luma and array.shape[1] == 1:
@@ -51,7 +50,7 @@ class Pair:
         kept = [axis for axis in axes if axis is not None]
         return array.transpose(sorted(range(len(kept)), key=kept.__getitem__))
 
-    def per_item(self, values: NDArray[np.float64]) -> Any:
+    def per_item(self, values: Floats) -> Any:
         """One value per item, as a float unless the caller has a batch axis."""
         return values.item() if self.axes[0] is None else values
 
@@ -141,9 +140,7 @@ def arrange(array: Any, axes: Axes) -> Any:
     return array.transpose(axes[1:])[None] if item is None else array.transpose(axes)
 
 
-def spread_mask(
-    mask: Any, shape: Shape, batch_axis: int | None, channel_axis: int | None
-) -> NDArray[np.bool_]:
+def spread_mask(mask: Any, shape: Shape, batch_axis: int | None, channel_axis: int | None) -> Mask:
     mask = _inputs.as_array(mask, "mask")
     if mask.dtype == np.uint8 and mask.sum() == np.count_nonzero(mask) * int(mask.max()):
         mask = mask.view(np.bool_)  # zero and one other value, so no copy is needed
@@ -179,7 +176,7 @@ def missing_mask_axes(
     )
 
 
-def apply_nan_policy(policy: Any, x: NDArray[Any], y: NDArray[Any], mask: Any) -> bool:
+def apply_nan_policy(policy: Any, x: Array, y: Array, mask: Any) -> bool:
     """Raise if the policy says so, and return whether the kernel must look out for NaN."""
     _checks.one_of(policy, "nan_policy", NAN_POLICIES)
     for name, array in (("x", x), ("y", y)):
@@ -194,7 +191,7 @@ def apply_nan_policy(policy: Any, x: NDArray[Any], y: NDArray[Any], mask: Any) -
     return False
 
 
-def _luma(color: str, x: NDArray[Any], y: NDArray[Any], axis: int, data_range: Any) -> Luma | None:
+def _luma(color: str, x: Array, y: Array, axis: int, data_range: Any) -> Luma | None:
     if x.shape[axis] == 1:
         return None
     if x.shape[axis] != 3:
@@ -207,7 +204,7 @@ def _luma(color: str, x: NDArray[Any], y: NDArray[Any], axis: int, data_range: A
     return _LUMA, 0.0, color == "luma" and x.dtype.kind in "iu" and y.dtype.kind in "iu"
 
 
-def _arithmetic(dtype: Any, x: NDArray[Any], y: NDArray[Any]) -> np.dtype[Any]:
+def _arithmetic(dtype: Any, x: Array, y: Array) -> np.dtype[Any]:
     if dtype is None:
         return FLOAT32 if x.dtype.char in "ef" and y.dtype.char in "ef" else FLOAT64
     try:

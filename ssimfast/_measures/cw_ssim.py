@@ -4,18 +4,19 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast import _checks
-from ssimfast._convention import gaussian
+from ssimfast._convention import PlaneColor, gaussian
 from ssimfast._core import default_workers
+from ssimfast._measures.options import PlaneNanPolicy, PlaneOptions
 from ssimfast._measures.planes import prepare_planes, score_planes, too_small
+from ssimfast._types import Array, Floats
 from ssimfast._workers import check_workers
 
-Array = NDArray[Any]
 # Applies a function to each item, perhaps on several threads, and lists the results in order.
 Run = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
@@ -24,6 +25,21 @@ _STRIP_PIXELS = 1 << 17
 _THREAD_PIXELS = 1 << 20  # in smaller planes, threads mostly wait for the interpreter
 
 
+class _Options(PlaneOptions, total=False):
+    level: int
+    orientations: int
+    phase_aware: bool
+    k: float
+
+
+@overload
+def cw_ssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[_Options]
+) -> float: ...
+@overload
+def cw_ssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_Options]
+) -> Floats: ...
 def cw_ssim(
     x: ArrayLike,
     y: ArrayLike,
@@ -35,11 +51,11 @@ def cw_ssim(
     data_range: float | None = None,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
-    color: str = "channels",
-    nan_policy: str = "propagate",
+    color: PlaneColor = "channels",
+    nan_policy: PlaneNanPolicy = "propagate",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Compute complex-wavelet SSIM, which forgives small shifts, rotations and changes of scale.
 
     One level of a complex steerable pyramid is compared in 7x7 windows. These are pooled with

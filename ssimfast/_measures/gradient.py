@@ -1,17 +1,26 @@
 """Exact derivatives of the scores."""
 
-from typing import Any
+from typing import Unpack, overload
 
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
-from ssimfast._convention import Convention
+from ssimfast._convention import Convention, Preset
 from ssimfast._engine.plan import Objective
 from ssimfast._engine.scores import SingleScale
 from ssimfast._inputs.pair import prepare
-from ssimfast._measures.options import shared_options
+from ssimfast._measures.options import Options, shared_options
 from ssimfast._measures.ssim import distance_objective
+from ssimfast._types import Array, Floats, NanPolicy
 
 
+@overload
+def ssim_gradient(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[Options]
+) -> tuple[float, Array]: ...
+@overload
+def ssim_gradient(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[Options]
+) -> tuple[Floats, Array]: ...
 @shared_options
 def ssim_gradient(
     x: ArrayLike,
@@ -21,11 +30,11 @@ def ssim_gradient(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> tuple[Any, NDArray[Any]]:
+) -> tuple[float | Floats, Array]:
     """Score SSIM and differentiate it with respect to `y`.
 
     SSIM is symmetric, so swap the images for the derivative in `x`. Luma that a convention rounds
@@ -60,6 +69,18 @@ def ssim_gradient(
     return pair.per_item(score.values), score.gradient()
 
 
+class _DistanceOptions(Options, total=False):
+    weights: tuple[float, float]
+
+
+@overload
+def squared_distance_gradient(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[_DistanceOptions]
+) -> tuple[float, Array]: ...
+@overload
+def squared_distance_gradient(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_DistanceOptions]
+) -> tuple[Floats, Array]: ...
 @shared_options
 def squared_distance_gradient(
     x: ArrayLike,
@@ -70,11 +91,11 @@ def squared_distance_gradient(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> tuple[Any, NDArray[Any]]:
+) -> tuple[float | Floats, Array]:
     """Measure D(2, 2)², the square of `ssim_distance`, and differentiate it with respect to `y`.
 
     The square is smooth where the images are equal; the distance itself is not.

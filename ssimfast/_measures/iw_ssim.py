@@ -2,22 +2,42 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
-from ssimfast._convention import Convention
+from ssimfast._convention import Convention, PlaneColor
 from ssimfast._engine.scores import WEIGHTS, check_weights
 from ssimfast._measures._bands import laplacian_pyramid, weighted_mean
 from ssimfast._measures.maps import ssim_maps
+from ssimfast._measures.options import PlaneNanPolicy, PlaneOptions
 from ssimfast._measures.planes import prepare_planes, score_planes, too_small
 from ssimfast._measures.ssim import ssim
+from ssimfast._types import Array, Floats
 
 # The weights' noise variance is stated for this range, so every image is scaled to it.
 _RANGE = 255.0
 
 
+class _Options(PlaneOptions, total=False):
+    weights: Sequence[float]
+    k1: float
+    k2: float
+
+
+@overload
+def iw_ssim(
+    reference: ArrayLike,
+    distorted: ArrayLike,
+    *,
+    batch_axis: None = None,
+    **options: Unpack[_Options],
+) -> float: ...
+@overload
+def iw_ssim(
+    reference: ArrayLike, distorted: ArrayLike, *, batch_axis: int, **options: Unpack[_Options]
+) -> Floats: ...
 def iw_ssim(
     reference: ArrayLike,
     distorted: ArrayLike,
@@ -28,11 +48,11 @@ def iw_ssim(
     data_range: float | None = None,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
-    color: str = "channels",
-    nan_policy: str = "propagate",
+    color: PlaneColor = "channels",
+    nan_policy: PlaneNanPolicy = "propagate",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Compute information-weighted SSIM: multi-scale, with most weight where there is most to see.
 
     Each band of a Laplacian pyramid is compared, and its windows are pooled by their information
@@ -94,11 +114,11 @@ def iw_ssim(
     gain = _RANGE / (pair.data_range or _RANGE)
     options: dict[str, Any] = {"data_range": _RANGE, "convention": convention, "workers": workers}
 
-    def pyramid(image: NDArray[Any]) -> list[NDArray[np.float64]]:
+    def pyramid(image: Array) -> list[Floats]:
         scaled = np.multiply(image, gain, dtype=np.float64, order="C")
         return laplacian_pyramid(scaled, n_scales, workers)
 
-    def score(x: NDArray[Any], y: NDArray[Any]) -> float:
+    def score(x: Array, y: Array) -> float:
         (*bands_x, low_x), (*bands_y, low_y) = pyramid(x), pyramid(y)
         terms = []
         for r, d, parent in zip(bands_x, bands_y, [*bands_x[1:], None], strict=False):

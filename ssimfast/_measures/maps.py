@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, get_args
 
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast import _checks
-from ssimfast._convention import Convention
+from ssimfast._convention import Convention, Preset
 from ssimfast._engine.passes import at_window_scale, run_windows
 from ssimfast._engine.plan import NOTHING
 from ssimfast._inputs.pair import Pair, prepare
 from ssimfast._measures.options import shared_options
+from ssimfast._types import Array, MapName, NanPolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +56,14 @@ class LocalStatistics:
         Weighted variances, never negative, and the covariance.
     """
 
-    mean_x: NDArray[Any]
-    mean_y: NDArray[Any]
-    var_x: NDArray[Any]
-    var_y: NDArray[Any]
-    cov: NDArray[Any]
+    mean_x: Array
+    mean_y: Array
+    var_x: Array
+    var_y: Array
+    cov: Array
 
 
-MAP_NAMES = tuple(field.name for field in fields(SSIMMaps))
+MAP_NAMES = get_args(MapName)
 _STATISTICS = tuple(field.name for field in fields(LocalStatistics))
 
 
@@ -74,7 +75,7 @@ def check_which(which: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(_checks.one_of(name, "map", MAP_NAMES) for name in names))
 
 
-def _compute(pair: Pair, names: tuple[str, ...]) -> dict[str, NDArray[Any]]:
+def _compute(pair: Pair, names: tuple[str, ...]) -> dict[str, Array]:
     pair = at_window_scale(pair)
     maps = run_windows(pair, NOTHING, names)[2]
     return dict(zip(names, map(pair.restore, maps), strict=True))
@@ -84,14 +85,14 @@ def _compute(pair: Pair, names: tuple[str, ...]) -> dict[str, NDArray[Any]]:
 def ssim_maps(
     x: ArrayLike,
     y: ArrayLike,
-    which: str | Iterable[str] = ("ssim",),
+    which: MapName | Iterable[MapName] = ("ssim",),
     *,
     data_range: float | None = None,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> SSIMMaps:
@@ -138,8 +139,8 @@ def local_statistics(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> LocalStatistics:

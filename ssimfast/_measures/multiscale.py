@@ -1,32 +1,46 @@
 """Multi-scale SSIM."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack, overload
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from ssimfast._convention import Convention
+from ssimfast._convention import Convention, Preset
 from ssimfast._engine.scores import WEIGHTS, MultiScale
 from ssimfast._inputs.pair import prepare
-from ssimfast._measures.options import shared_options
+from ssimfast._measures.options import Options, shared_options
+from ssimfast._types import Floats, NanPolicy, Pooling
 
 
+class _ScaleOptions(Options, total=False):
+    weights: Sequence[float]
+    pooling: Pooling
+
+
+@overload
+def ms_ssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[_ScaleOptions]
+) -> float: ...
+@overload
+def ms_ssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_ScaleOptions]
+) -> Floats: ...
 @shared_options
 def ms_ssim(
     x: ArrayLike,
     y: ArrayLike,
     *,
     weights: Sequence[float] = WEIGHTS,
-    pooling: str = "product",
+    pooling: Pooling = "product",
     data_range: float | None = None,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Score multi-scale structural similarity.
 
     Each scale halves the one before by averaging blocks of two a side. The terms are the mean of

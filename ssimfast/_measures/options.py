@@ -1,9 +1,43 @@
-"""The options that the everyday functions share, described once."""
+"""The options that the everyday functions share, typed and described once.
+
+Overloads unpack these, and need only say that `batch_axis` turns a float into an array.
+"""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from ssimfast._convention import Convention, PlaneColor, Preset
+from ssimfast._types import NanPolicy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+PlaneNanPolicy = Literal["propagate", "raise"]
+
+
+class _Everywhere(TypedDict, total=False):
+    channel_axis: int | None
+    workers: int | None
+
+
+class ErrorOptions(_Everywhere, total=False):
+    mask: ArrayLike | None
+    nan_policy: NanPolicy
+    convention: Preset | Convention
+
+
+class Options(ErrorOptions, total=False):
+    data_range: float | None
+    dtype: DTypeLike | None
+
+
+class PlaneOptions(_Everywhere, total=False):
+    data_range: float | None
+    color: PlaneColor
+    nan_policy: PlaneNanPolicy
+    dtype: DTypeLike | None
+
 
 _PARTS = {
     "images": """x, y : array_like

@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast import _checks, _inputs
-from ssimfast._convention import COLORS, Convention
+from ssimfast._convention import Convention, PlaneColor
 from ssimfast._engine.passes import shrink
 from ssimfast._engine.plan import Blocks
 from ssimfast._inputs.pair import Pair, prepare
+from ssimfast._measures.options import PlaneNanPolicy
+from ssimfast._types import Array
 from ssimfast._workers import check_workers
-
-Array = NDArray[Any]
 
 
 def prepare_planes(
@@ -30,8 +29,8 @@ def prepare_planes(
     needs_range: bool = True,
 ) -> Pair:
     """`prepare` for two named images with two spatial axes and no mask."""
-    _checks.one_of(color, "color", [name for name in COLORS if name != "volume"])
-    _checks.one_of(nan_policy, "nan_policy", ("propagate", "raise"))
+    _checks.one_of(color, "color", get_args(PlaneColor))
+    _checks.one_of(nan_policy, "nan_policy", get_args(PlaneNanPolicy))
     check_workers(workers)
     (first, x), (second, y) = images.items()
     if channel_axis is None:

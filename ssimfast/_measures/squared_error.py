@@ -1,17 +1,18 @@
 """Mean squared error and PSNR."""
 
 import math
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast import _inputs
-from ssimfast._convention import Convention
+from ssimfast._convention import Convention, Preset
 from ssimfast._engine import plan
 from ssimfast._engine.passes import check_counts
 from ssimfast._inputs.pair import Pair, prepare
-from ssimfast._measures.options import shared_options
+from ssimfast._measures.options import ErrorOptions, shared_options
+from ssimfast._types import Floats, NanPolicy
 
 
 def _mean_squares(pair: Pair) -> Any:
@@ -33,6 +34,14 @@ def _mean_squares(pair: Pair) -> Any:
     return pair.per_item((means * counts).sum(axis=1, where=counts > 0) / counts.sum(axis=1))
 
 
+@overload
+def mse(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[ErrorOptions]
+) -> float: ...
+@overload
+def mse(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[ErrorOptions]
+) -> Floats: ...
 @shared_options
 def mse(
     x: ArrayLike,
@@ -41,10 +50,10 @@ def mse(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Measure the mean squared error, in float64 and with no integer wrap-around.
 
     Parameters
@@ -72,6 +81,18 @@ def mse(
     )
 
 
+class _PsnrOptions(ErrorOptions, total=False):
+    data_range: float | None
+
+
+@overload
+def psnr(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[_PsnrOptions]
+) -> float: ...
+@overload
+def psnr(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_PsnrOptions]
+) -> Floats: ...
 @shared_options
 def psnr(
     x: ArrayLike,
@@ -81,10 +102,10 @@ def psnr(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Measure the peak signal-to-noise ratio, ``10 log10(data_range**2 / mse)``.
 
     Parameters

@@ -1,17 +1,18 @@
 """The SSIM index, and the metric behind it."""
 
 import math
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast import _checks
-from ssimfast._convention import Convention
-from ssimfast._engine.passes import Floats, at_window_scale, pool_windows
+from ssimfast._convention import Convention, Preset
+from ssimfast._engine.passes import at_window_scale, pool_windows
 from ssimfast._engine.plan import SSIM_DEFICIT, Objective
 from ssimfast._inputs.pair import Pair, prepare
-from ssimfast._measures.options import shared_options
+from ssimfast._measures.options import Options, shared_options
+from ssimfast._types import Floats, NanPolicy
 
 
 def mean_deficit(pair: Pair, deficits: Floats) -> Any:
@@ -21,6 +22,12 @@ def mean_deficit(pair: Pair, deficits: Floats) -> Any:
     return pair.per_item(deficits.mean(axis=1).clip(0, 2))
 
 
+@overload
+def ssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[Options]
+) -> float: ...
+@overload
+def ssim(x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[Options]) -> Floats: ...
 @shared_options
 def ssim(
     x: ArrayLike,
@@ -30,11 +37,11 @@ def ssim(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Score the structural similarity of two images.
 
     Parameters
@@ -69,6 +76,12 @@ def ssim(
     return 1 - mean_deficit(pair, pool_windows(at_window_scale(pair), SSIM_DEFICIT)[0])
 
 
+@overload
+def dssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[Options]
+) -> float: ...
+@overload
+def dssim(x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[Options]) -> Floats: ...
 @shared_options
 def dssim(
     x: ArrayLike,
@@ -78,11 +91,11 @@ def dssim(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Score the structural dissimilarity, (1 - SSIM) / 2.
 
     It is computed directly, so it keeps its digits for nearly equal images. It is not a metric:
@@ -136,6 +149,20 @@ def power_mean(values: Floats, q: float, shares: Any = None) -> Floats:
         return peak * np.average(ratios**q, axis=-1, weights=shares) ** (1 / q)
 
 
+class _DistanceOptions(Options, total=False):
+    p: float
+    q: float
+    weights: tuple[float, float]
+
+
+@overload
+def ssim_distance(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[_DistanceOptions]
+) -> float: ...
+@overload
+def ssim_distance(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_DistanceOptions]
+) -> Floats: ...
 @shared_options
 def ssim_distance(
     x: ArrayLike,
@@ -148,11 +175,11 @@ def ssim_distance(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: ArrayLike | None = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
-) -> Any:
+) -> float | Floats:
     """Measure the distance D(p, q), a true metric that closely follows sqrt(1 - SSIM).
 
     In each window d1 = sqrt(1 - S1) compares the means and d2 = sqrt(1 - S2) what is left. The

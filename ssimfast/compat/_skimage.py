@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ssimfast import _checks
 from ssimfast._convention import Convention, box, gaussian
@@ -14,8 +14,7 @@ from ssimfast._engine.passes import run_windows
 from ssimfast._engine.plan import NOTHING, SSIM_DEFICIT
 from ssimfast._inputs.pair import FLOAT32, FLOAT64, Pair, prepare
 from ssimfast._measures.squared_error import mse
-
-Array = NDArray[Any]
+from ssimfast._types import Array
 
 
 def structural_similarity(

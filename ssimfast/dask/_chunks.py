@@ -10,12 +10,11 @@ import numpy as np
 from ssimfast import _checks, _inputs
 from ssimfast._extras import require
 from ssimfast._inputs.pair import NAN_POLICIES, arrange, missing_mask_axes, prepare
+from ssimfast._types import Shape
 from ssimfast._workers import check_workers
 from ssimfast.dask._overlap import Cuts, Layout, downsampling_factor, stand_in
 
 da = require("dask.array", "dask")
-
-Chunks = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class Blocked:
     arrays: list[Any]
     layout: Layout
 
-    def apply(self, task: Callable[..., Any], count: int, sides: list[Chunks], dtype: Any) -> Any:
+    def apply(self, task: Callable[..., Any], count: int, sides: list[Shape], dtype: Any) -> Any:
         """Map `task`, which returns a stack of `count` arrays; `sides` are their spatial chunks."""
         items, channels = self.arrays[0].chunks[:2]
         chunks = ((count,), items, (1,) if self.layout.options.luma else channels, *sides)
@@ -118,7 +117,7 @@ def _as_chunked(value: Any, name: str) -> Any:
     return da.from_array(_Unread(value) if isinstance(value, np.memmap) else value, name=False)
 
 
-def _spread(mask: Any, shape: tuple[int, ...], chunks: list[Chunks], missing: list[int]) -> Any:
+def _spread(mask: Any, shape: Shape, chunks: list[Shape], missing: list[int]) -> Any:
     """Give `mask` the images' shape and chunks."""
     mask = da.expand_dims(mask, missing) if missing else mask
     own = [(1,) if side == 1 else sizes for side, sizes in zip(mask.shape, chunks, strict=True)]

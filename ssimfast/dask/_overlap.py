@@ -13,15 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast import _inputs
-from ssimfast._convention import Convention
+from ssimfast._convention import PAD_MODES, Convention
 from ssimfast._engine.passes import check_window_fits, downsampling_blocks, shrink
 from ssimfast._engine.plan import Blocks, count_windows, padding
 from ssimfast._inputs.pair import Pair, apply_nan_policy, spread_mask
+from ssimfast._types import Array, NanPolicy, Shape
 
-_PAD_MODES: dict[str, Any] = {"symmetric": "symmetric", "mirror": "reflect", "replicate": "edge"}
 
-
-def stand_in(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+def stand_in(shape: Shape, dtype: Any) -> Array:
     """An array that takes no memory, for the checks that read only shapes and types."""
     return np.broadcast_to(np.zeros((), dtype), shape)
 
@@ -97,10 +96,10 @@ class Layout:
     """All that a task needs beside its pixels. `options` is the call's pair without its arrays."""
 
     options: Pair
-    nan_policy: str
+    nan_policy: NanPolicy
     cuts: tuple[Cuts, ...]
 
-    def block_pair(self, index: tuple[int, ...], x: Any, y: Any, mask: Any = None) -> Pair:
+    def block_pair(self, index: Shape, x: Any, y: Any, mask: Any = None) -> Pair:
         """The pair whose valid windows are those of the block at the spatial `index`."""
         spans = [cuts.span(i) for cuts, i in zip(self.cuts, index, strict=True)]
         pair = _crop(self._read(x, y, mask), [span.pixels for span in spans])
@@ -142,9 +141,9 @@ def _crop(pair: Pair, region: list[slice]) -> Pair:
 
 
 def _pad(pair: Pair, widths: list[tuple[int, int]]) -> Pair:
-    mode = _PAD_MODES.get(pair.convention.border)
+    mode = PAD_MODES.get(pair.convention.border)
 
-    def pad(array: NDArray[Any], fill: int) -> NDArray[Any]:
+    def pad(array: Array, fill: int) -> Array:
         every = [(0, 0), (0, 0), *widths]
         return np.pad(array, every, mode) if mode else np.pad(array, every, constant_values=fill)
 

@@ -5,14 +5,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from ssimfast._convention import Convention
-from ssimfast._engine.passes import Floats, check_counts, run_windows
+from ssimfast._convention import Convention, Preset
+from ssimfast._engine.passes import check_counts, run_windows
 from ssimfast._engine.plan import NOTHING, SSIM_DEFICIT, Objective
 from ssimfast._inputs.pair import Pair
 from ssimfast._measures.maps import SSIMMaps, check_which
 from ssimfast._measures.ssim import distance_objective, mean_deficit, power_mean
+from ssimfast._types import Array, Floats, MapName, NanPolicy
 from ssimfast.dask._chunks import Blocked, da, overlapping_blocks
 from ssimfast.dask._overlap import Layout
 
@@ -27,8 +28,8 @@ def ssim(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: Any = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Any:
@@ -81,8 +82,8 @@ def ssim_distance(
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: Any = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Any:
@@ -119,14 +120,14 @@ def ssim_distance(
 def ssim_maps(
     x: Any,
     y: Any,
-    which: str | Iterable[str] = ("ssim",),
+    which: MapName | Iterable[MapName] = ("ssim",),
     *,
     data_range: float | None = None,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
     mask: Any = None,
-    nan_policy: str = "propagate",
-    convention: str | Convention = "wang2004",
+    nan_policy: NanPolicy = "propagate",
+    convention: Preset | Convention = "wang2004",
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> SSIMMaps:
@@ -198,9 +199,7 @@ def _pool_block(layout: Layout, objective: Objective, *arrays: Any, block_id: An
     return pooled.reshape(pooled.shape + (1,) * len(layout.cuts))
 
 
-def _map_block(
-    layout: Layout, fields: tuple[str, ...], *arrays: Any, block_id: Any
-) -> NDArray[Any]:
+def _map_block(layout: Layout, fields: tuple[str, ...], *arrays: Any, block_id: Any) -> Array:
     maps = run_windows(layout.block_pair(block_id[3:], *arrays), NOTHING, fields)[2]
     return np.stack(maps) if len(maps) > 1 else maps[0][None]
 

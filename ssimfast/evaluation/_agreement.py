@@ -1,14 +1,15 @@
 """Correlations and errors of a measure against opinions."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ssimfast import _checks
 from ssimfast._inputs import as_array, split_mask
+from ssimfast._types import Floats
 from ssimfast.evaluation._logistic import fit_logistic, logistic
 
 
@@ -50,6 +51,10 @@ class Agreement:
     n_samples: int
     parameters: tuple[float, ...] = field(repr=False)
 
+    @overload
+    def predict(self, scores: float) -> float: ...
+    @overload
+    def predict(self, scores: ArrayLike) -> Floats: ...
     def predict(self, scores: ArrayLike) -> Any:
         """Map scores to opinions along the fitted curve.
 
@@ -78,8 +83,8 @@ def agreement(
     opinions: ArrayLike,
     opinion_std: ArrayLike | None = None,
     *,
-    n_parameters: int = 5,
-    nan_policy: str = "raise",
+    n_parameters: Literal[3, 4, 5] = 5,
+    nan_policy: Literal["raise", "omit"] = "raise",
 ) -> Agreement:
     """Compare a measure's scores with the opinions of viewers.
 
@@ -152,6 +157,10 @@ def agreement(
     )
 
 
+@overload
+def decibels(scores: float) -> float: ...
+@overload
+def decibels(scores: ArrayLike) -> Floats: ...
 def decibels(scores: ArrayLike) -> Any:
     """Express SSIM in decibels, ``-10 log10(1 - SSIM)``, which spreads out the scores near 1.
 
@@ -184,9 +193,9 @@ def decibels(scores: ArrayLike) -> Any:
     return result if result.ndim else float(result)
 
 
-def _complete_columns(given: dict[str, Any], omit: bool) -> NDArray[np.float64]:
+def _complete_columns(given: dict[str, Any], omit: bool) -> Floats:
     """Stack the columns as rows of one array, keeping the stimuli that all of them describe."""
-    columns: list[NDArray[np.float64]] = []
+    columns: list[Floats] = []
     for name, value in given.items():
         data, hidden = split_mask(value)
         column = as_array(data, name).astype(np.float64)

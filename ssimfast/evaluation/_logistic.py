@@ -6,13 +6,11 @@ search on a grid, whose best local minima are then refined.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, optimize, special
 
-Vector = NDArray[np.float64]
+from ssimfast._types import Array, Floats
 
 _STARTS = 8
 _GRID_SAMPLES = 2000
@@ -23,13 +21,13 @@ _TAIL = 36
 _RCOND = 1e-9
 
 
-def logistic(x: Vector, parameters: Sequence[float]) -> Vector:
+def logistic(x: Floats, parameters: Sequence[float]) -> Floats:
     """Equation (A.1) of the thesis."""
     height, slope, centre, offset, tilt = parameters
     return height * special.expit(slope * (x - centre)) + offset + (tilt * x if tilt else 0.0)
 
 
-def fit_logistic(x: Vector, y: Vector, n_parameters: int) -> tuple[float, ...]:
+def fit_logistic(x: Floats, y: Floats, n_parameters: int) -> tuple[float, ...]:
     """The five parameters of `logistic`, of which those past `n_parameters` are 0."""
     order = np.lexsort((y, x))
     x_middle, x_unit = np.median(x), np.ptp(x)
@@ -46,16 +44,16 @@ def fit_logistic(x: Vector, y: Vector, n_parameters: int) -> tuple[float, ...]:
     centres = np.unique(np.concatenate([u[0] - outside, *inside, u[-1] + outside]))
     bounds = [np.log(_LEAST_SLOPE), -100], [log_slopes[-1] + 1, 100]
 
-    def slope_and_centre(point: Vector, sign: int) -> tuple[float, float]:
+    def slope_and_centre(point: Floats, sign: int) -> tuple[float, float]:
         slope = np.exp(point[0])
         centre = np.clip(point[1], u[0] - _TAIL / slope, u[-1] + _TAIL / slope)
         # Of two curves that an offset makes equal, the one near 0 keeps more digits than near 1.
         return (-1 if n_parameters > 3 and centre < u[0] else sign) * slope, centre
 
-    def residuals(point: Vector, sign: int, u: Vector, v: Vector) -> Vector:
+    def residuals(point: Floats, sign: int, u: Floats, v: Floats) -> Floats:
         return _project(*slope_and_centre(point, sign), u, v, n_parameters)[1]
 
-    def refine(start: Vector, sign: int, steps: int) -> optimize.OptimizeResult:
+    def refine(start: Floats, sign: int, steps: int) -> optimize.OptimizeResult:
         return optimize.least_squares(
             residuals,
             start,
@@ -93,13 +91,13 @@ def fit_logistic(x: Vector, y: Vector, n_parameters: int) -> tuple[float, ...]:
 
 
 def _project(
-    slope: float, centre: float, u: Vector, v: Vector, n_parameters: int
-) -> tuple[Vector, Vector]:
+    slope: float, centre: float, u: Floats, v: Floats, n_parameters: int
+) -> tuple[Floats, Floats]:
     """The best linear parameters for this slope and centre, and the errors they leave."""
     curve = special.expit(slope * (u - centre))
     gain = 1 / curve.max()  # or a faint tail would be taken for rounding
     columns = np.stack([gain * curve, np.ones_like(u), u][: n_parameters - 2], axis=1)
-    weights: NDArray[Any] = np.linalg.lstsq(columns, v, rcond=_RCOND)[0]
+    weights: Array = np.linalg.lstsq(columns, v, rcond=_RCOND)[0]
     errors = columns @ weights - v
     weights[0] *= gain
     return weights, errors

@@ -1,19 +1,21 @@
 """The scores as steps of autograd, and the loss."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from ssimfast import _checks, _extras, _inputs
-from ssimfast._convention import Convention, resolve_convention
+from ssimfast._convention import Convention, Preset, resolve_convention
 from ssimfast._engine.scores import WEIGHTS, MultiScale, Pyramid, SingleScale
 from ssimfast._inputs.pair import FLOAT32, Pair, prepare
+from ssimfast._types import Pooling
 
 if TYPE_CHECKING:
     import torch
 else:
     torch = _extras.require("torch", "torch")
 
-_REDUCTIONS = ("mean", "sum", "none")
+Reduction = Literal["mean", "sum", "none"]
+_REDUCTIONS = get_args(Reduction)
 
 
 class _Score(torch.autograd.Function):
@@ -59,9 +61,9 @@ def _apply(
     x: torch.Tensor,
     y: torch.Tensor,
     data_range: float | None,
-    reduction: str,
+    reduction: Reduction,
     mask: Any,
-    convention: str | Convention,
+    convention: Preset | Convention,
     workers: int | None,
 ) -> torch.Tensor:
     _checks.one_of(reduction, "reduction", _REDUCTIONS)
@@ -87,9 +89,9 @@ def ssim(
     y: torch.Tensor,
     *,
     data_range: float | None = None,
-    reduction: str = "mean",
+    reduction: Reduction = "mean",
     mask: Any = None,
-    convention: str | Convention = "wang2004",
+    convention: Preset | Convention = "wang2004",
     workers: int | None = None,
 ) -> torch.Tensor:
     """Score SSIM, differentiably in both arguments.
@@ -127,10 +129,10 @@ def ms_ssim(
     *,
     data_range: float | None = None,
     weights: Sequence[float] = WEIGHTS,
-    pooling: str = "product",
-    reduction: str = "mean",
+    pooling: Pooling = "product",
+    reduction: Reduction = "mean",
     mask: Any = None,
-    convention: str | Convention = "wang2004",
+    convention: Preset | Convention = "wang2004",
     workers: int | None = None,
 ) -> torch.Tensor:
     """Score MS-SSIM, differentiably in both arguments.
@@ -185,8 +187,8 @@ class SSIMLoss(torch.nn.Module):
         self,
         data_range: float | None = None,
         *,
-        reduction: str = "mean",
-        convention: str | Convention = "wang2004",
+        reduction: Reduction = "mean",
+        convention: Preset | Convention = "wang2004",
         workers: int | None = None,
     ) -> None:
         super().__init__()
@@ -197,6 +199,6 @@ class SSIMLoss(torch.nn.Module):
 
     def forward(self, x: torch.Tensor, y: torch.Tensor, mask: Any = None) -> torch.Tensor:
         """Compare two batches, over the pixels in `mask` if one is given."""
-        options = (self.data_range, "none", mask, self.convention, self.workers)
-        losses = 1 - _apply(SingleScale, x, y, *options)
+        options = (mask, self.convention, self.workers)
+        losses = 1 - _apply(SingleScale, x, y, self.data_range, "none", *options)
         return losses if self.reduction == "none" else getattr(losses, self.reduction)()

@@ -9,14 +9,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._measures._bands import _core
+from ssimfast._types import Array, Floats
 
-Band = NDArray[np.float64]
 
-
-def laplacian_pyramid(image: Band, n_levels: int, workers: int | None) -> list[Band]:
+def laplacian_pyramid(image: Floats, n_levels: int, workers: int | None) -> list[Floats]:
     """The detail bands from fine to coarse, then the last low-pass. Overwrites `image`."""
     levels = [image]
     for _ in range(n_levels - 1):
@@ -25,7 +23,7 @@ def laplacian_pyramid(image: Band, n_levels: int, workers: int | None) -> list[B
 
 
 def weighted_mean(
-    quality: NDArray[Any], reference: Band, distorted: Band, parent: Band | None, workers: Any
+    quality: Array, reference: Floats, distorted: Floats, parent: Floats | None, workers: Any
 ) -> float:
     """Pool `quality`, a map of the two bands' valid windows, by information content."""
     bands = _core.Bands(reference, distorted, parent, workers)
