@@ -99,13 +99,3 @@ def downsampling_blocks(sides: Shape, convention: Convention) -> Blocks | None:
         raise ValueError(f"downsample={factor} is larger than the image, {sides}: lower it")
     counts = tuple(-(-side // factor) for side in sides)
     return Blocks(factor, counts, ((factor - 1) // 2,) * len(sides), "symmetric")
-
-
-def at_window_scale(pair: Pair) -> Pair:
-    """The pair that the windows see: downsampled if the convention says so, and large enough."""
-    if pair.convention.downsample and (
-        blocks := downsampling_blocks(pair.x.shape[2:], pair.convention)
-    ):
-        pair = shrink(pair, blocks)[0]
-    check_window_fits(pair)
-    return pair

@@ -1,4 +1,4 @@
-"""Scores that can be differentiated: each keeps what its derivative will need."""
+"""Scores that can be differentiated: the scales that each sees, and how it pools them."""
 
 from dataclasses import replace
 from typing import Any, get_args
@@ -20,93 +20,106 @@ from ssimfast._types import Array, Floats, Pooling, Shape
 WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 
 
+def mean_deficit(deficits: Floats) -> Floats:
+    """1 - SSIM per item, from its value per channel. Rounding may not take it past 0 or 2."""
+    means = deficits[:, 0] if deficits.shape[1] == 1 else deficits.mean(axis=1)
+    return np.minimum(np.maximum(means, 0), 2)
+
+
 class Pyramid:
-    """A pair at one or more scales, with an objective pooled at each."""
+    """A pair at the scale of its windows, and perhaps at coarser ones.
 
-    values: Floats  # one score per item
-    slopes: Floats  # of the score in each scale's pooled objective: (scale, item, channel)
+    Making one only shrinks the images. `score` pools them, and leaves `gains` for `gradient`.
+    """
 
-    def __init__(self, pair: Pair) -> None:
+    def __init__(self, pair: Pair, objective: Objective = SSIM_DEFICIT) -> None:
         self.levels = [pair]
         self.steps: list[tuple[Blocks, Array | None]] = []
-        self.pooled: dict[int, tuple[Pair, Objective, Floats]] = {}
-        if blocks := downsampling_blocks(pair.x.shape[2:], pair.convention):
+        if pair.convention.downsample and (
+            blocks := downsampling_blocks(pair.x.shape[2:], pair.convention)
+        ):
             self.descend(blocks, FLOAT64)
+        check_window_fits(self.levels[-1])
+        # What is pooled at each of the last levels.
+        self.stages = [(self.levels[-1], objective)]
 
     def descend(self, blocks: Blocks, dtype: np.dtype[Any]) -> None:
         small, counts = shrink(self.levels[-1], blocks, dtype)
         self.levels.append(small)
         self.steps.append((blocks, counts))
 
-    def pool(self, pair: Pair, objective: Objective) -> Floats:
-        """Pool over `pair`, which is the coarsest level so far."""
-        means, counts = pool_windows(pair, objective)
-        self.pooled[len(self.steps)] = pair, objective, counts
-        return means
+    def gradient(self, gains: Floats, of_x: bool = False) -> Array:
+        """The derivative of the sum over windows, in the caller's layout.
 
-    def gradient(self, upstream: Any = 1.0, of_x: bool = False) -> Array:
-        """The derivative of the scores, weighted by `upstream`, in the caller's layout."""
-        slopes = list(self.slopes * np.reshape(upstream, (-1, 1)))
-        total = None
+        `gains` weighs each window's objective, and has the axes (stage, item, channel).
+        """
+        stages, total = list(zip(self.stages, gains, strict=True)), None
         for level in reversed(range(len(self.levels))):
             if total is not None:
                 total = unshrink(total, self.levels[level], *self.steps[level])
-            if level in self.pooled:
-                pair, objective, counts = self.pooled[level]
+            if stages:
+                (pair, objective), weights = stages.pop()
                 if of_x:  # every objective is symmetric in the two images
                     pair = replace(pair, x=pair.y, y=pair.x)
-                part = window_gradient(pair, objective, slopes.pop() / counts)
+                part = window_gradient(pair, objective, weights)
                 total = part if total is None else np.add(part, total, out=part)
         assert total is not None
         return self.levels[0].restore(unmix(total, self.levels[0]))
 
 
 class SingleScale(Pyramid):
-    """The mean of an objective over windows and channels; for SSIM, its complement."""
+    """The mean of an objective over windows and channels."""
 
-    def __init__(self, pair: Pair, objective: Objective = SSIM_DEFICIT) -> None:
-        super().__init__(pair)
-        check_window_fits(self.levels[-1])
-        means = self.pool(self.levels[-1], objective)
-        self.values = means.mean(axis=1)
-        self.slopes = np.full((1, *means.shape), 1 / means.shape[1])
-        if objective == SSIM_DEFICIT:
-            self.values, self.slopes = 1 - self.values.clip(0, 2), -self.slopes
+    def pool(self) -> Floats:
+        """The objective's mean for each item and channel."""
+        means, self.counts = pool_windows(*self.stages[0])
+        return means
+
+    def score(self) -> Floats:
+        """One less the objective's mean, for each item."""
+        return 1 - mean_deficit(self.pool())
+
+    @property
+    def gains(self) -> Floats:
+        return -1 / (self.counts.shape[1] * self.counts[None])
 
 
 class MultiScale(Pyramid):
     """MS-SSIM: S2 at each scale but the coarsest, and SSIM there."""
 
     def __init__(self, pair: Pair, weights: Any, pooling: Any) -> None:
-        _checks.one_of(pooling, "pooling", get_args(Pooling))
-        weights = check_weights(weights)
+        self.pooling = _checks.one_of(pooling, "pooling", get_args(Pooling))
+        self.weights = check_weights(weights)
         super().__init__(pair)
         convention = pair.convention
-        _check_size(self.levels[-1], len(weights))
+        _check_size(self.levels[-1], len(self.weights))
         fine = replace(convention, border="valid") if convention.valid_fine_scales else convention
         # Means of small integers fit float32; any other data might lose its detail there.
         small = all(z.dtype.kind in "bui" and z.dtype.itemsize == 1 for z in (pair.x, pair.y))
-        deficits = []
-        for _ in weights[1:]:
+        for _ in self.weights[1:]:
             level = self.levels[-1]
-            deficits.append(self.pool(replace(level, convention=fine), S2_DEFICIT))
             blocks = _halves(level.x.shape[2:], convention.odd_size)
             self.descend(blocks, pair.dtype if small else FLOAT64)
-        deficits.append(self.pool(self.levels[-1], SSIM_DEFICIT))
+            self.stages[-1:] = (
+                (replace(level, convention=fine), S2_DEFICIT),
+                (self.levels[-1], SSIM_DEFICIT),
+            )
 
+    def score(self) -> Floats:
+        deficits, counts = zip(*(pool_windows(*stage) for stage in self.stages), strict=True)
         terms = 1 - np.clip(deficits, 0, 2)
-        shape = terms.shape
-        if convention.average_channels_first:
+        channels = terms.shape[2]
+        if self.levels[0].convention.average_channels_first:
             terms = terms.mean(axis=2, keepdims=True)
-        powers = weights[:, None, None]
-        if pooling == "sum":
-            slopes = powers / weights.sum()
+        powers = self.weights[:, None, None]
+        if self.pooling == "sum":
+            slopes = powers / self.weights.sum()
             scores = 1 - (slopes * (1 - terms)).sum(axis=0)
         else:
             scores = (np.maximum(terms, 0) ** powers + 0 * terms).prod(axis=0)  # NaN ** 0 is 1
             slopes = scores * powers / np.where(terms > 0, terms, np.inf)
-        self.values = scores.mean(axis=1)
-        self.slopes = np.broadcast_to(-slopes / shape[2], shape)
+        self.gains = -slopes / (channels * np.array(counts))
+        return scores.mean(axis=1)
 
 
 def check_weights(weights: Any) -> Floats:
@@ -125,7 +138,6 @@ def _halves(sides: Shape, odd_size: str) -> Blocks:
 
 
 def _check_size(pair: Pair, scales: int) -> None:
-    check_window_fits(pair)
     size, side = pair.convention.window.size, min(pair.x.shape[2:])
 
     def least(count: int) -> int:

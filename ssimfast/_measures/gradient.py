@@ -65,8 +65,8 @@ def ssim_gradient(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    score = SingleScale(pair)
-    return pair.per_item(score.values), score.gradient()
+    scale = SingleScale(pair)
+    return pair.per_item(scale.score()), scale.gradient(scale.gains)
 
 
 class _DistanceOptions(Options, total=False):
@@ -126,5 +126,6 @@ def squared_distance_gradient(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    score = SingleScale(pair, Objective("polynomial", (*distance.weights, 0)))
-    return pair.per_item(factor**2 * score.values), score.gradient(factor**2)
+    scale = SingleScale(pair, Objective("polynomial", (*distance.weights, 0)))
+    square = factor**2 * scale.pool().mean(axis=1)
+    return pair.per_item(square), scale.gradient(-(factor**2) * scale.gains)

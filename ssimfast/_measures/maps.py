@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast import _checks
 from ssimfast._convention import Convention, Preset
-from ssimfast._engine.passes import at_window_scale, run_windows
+from ssimfast._engine.passes import run_windows
 from ssimfast._engine.plan import NOTHING
+from ssimfast._engine.scores import Pyramid
 from ssimfast._inputs.pair import Pair, prepare
 from ssimfast._measures.options import shared_options
 from ssimfast._types import Array, MapName, NanPolicy
@@ -76,7 +77,7 @@ def check_which(which: Any) -> tuple[str, ...]:
 
 
 def _compute(pair: Pair, names: tuple[str, ...]) -> dict[str, Array]:
-    pair = at_window_scale(pair)
+    pair = Pyramid(pair).levels[-1]
     maps = run_windows(pair, NOTHING, names)[2]
     return dict(zip(names, map(pair.restore, maps), strict=True))
 

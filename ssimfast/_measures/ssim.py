@@ -8,18 +8,11 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast import _checks
 from ssimfast._convention import Convention, Preset
-from ssimfast._engine.passes import at_window_scale, pool_windows
-from ssimfast._engine.plan import SSIM_DEFICIT, Objective
-from ssimfast._inputs.pair import Pair, prepare
+from ssimfast._engine.plan import Objective
+from ssimfast._engine.scores import SingleScale, mean_deficit
+from ssimfast._inputs.pair import prepare
 from ssimfast._measures.options import Options, shared_options
 from ssimfast._types import Floats, NanPolicy
-
-
-def mean_deficit(pair: Pair, deficits: Floats) -> Any:
-    """1 - SSIM per item, from its value per channel. Rounding may not take it past 0 or 2."""
-    if deficits.size == 1 and pair.axes[0] is None:
-        return min(max(deficits.item(), 0.0), 2.0)  # in this order, NaN passes through
-    return pair.per_item(deficits.mean(axis=1).clip(0, 2))
 
 
 @overload
@@ -73,7 +66,7 @@ def ssim(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return 1 - mean_deficit(pair, pool_windows(at_window_scale(pair), SSIM_DEFICIT)[0])
+    return pair.per_item(SingleScale(pair).score())
 
 
 @overload
@@ -122,7 +115,7 @@ def dssim(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return mean_deficit(pair, pool_windows(at_window_scale(pair), SSIM_DEFICIT)[0]) / 2
+    return pair.per_item(mean_deficit(SingleScale(pair).pool()) / 2)
 
 
 def distance_objective(p: Any, q: Any, weights: Any) -> tuple[Objective, float]:
@@ -218,5 +211,4 @@ def ssim_distance(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    values = pool_windows(at_window_scale(pair), objective)[0]
-    return pair.per_item(factor * power_mean(values, objective.q))
+    return pair.per_item(factor * power_mean(SingleScale(pair, objective).pool(), objective.q))

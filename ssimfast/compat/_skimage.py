@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ssimfast import _checks
 from ssimfast._convention import Convention, box, gaussian
 from ssimfast._engine.passes import run_windows
-from ssimfast._engine.plan import NOTHING, SSIM_DEFICIT
+from ssimfast._engine.plan import NOTHING
+from ssimfast._engine.scores import SingleScale
 from ssimfast._inputs.pair import FLOAT32, FLOAT64, Pair, prepare
 from ssimfast._measures.squared_error import mse
 from ssimfast._types import Array
@@ -121,7 +122,7 @@ def structural_similarity(
         score = similarity[:, :, *inner].mean()
         arrays += [similarity] if full else []
     else:
-        score = 1 - run_windows(pair, SSIM_DEFICIT)[0].mean()
+        score = SingleScale(pair).score()[0]
     score = np.float64(score) if channel_axis is None else dtype.type(score)
     order: Any = "K" if channel_axis is None else "C"
     results = [pair.restore(array).astype(dtype, order, copy=False) for array in arrays]

@@ -10,9 +10,10 @@ from numpy.typing import DTypeLike
 from ssimfast._convention import Convention, Preset
 from ssimfast._engine.passes import check_counts, run_windows
 from ssimfast._engine.plan import NOTHING, SSIM_DEFICIT, Objective
+from ssimfast._engine.scores import mean_deficit
 from ssimfast._inputs.pair import Pair
 from ssimfast._measures.maps import SSIMMaps, check_which
-from ssimfast._measures.ssim import distance_objective, mean_deficit, power_mean
+from ssimfast._measures.ssim import distance_objective, power_mean
 from ssimfast._types import Array, Floats, MapName, NanPolicy
 from ssimfast.dask._chunks import Blocked, da, overlapping_blocks
 from ssimfast.dask._overlap import Layout
@@ -67,8 +68,7 @@ def ssim(
     blocked = overlapping_blocks(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    finish = partial(_ssim_of_channels, blocked.layout.options)
-    return _pool(blocked, SSIM_DEFICIT, _plain_mean, finish)
+    return 1 - _pool(blocked, SSIM_DEFICIT, _plain_mean, mean_deficit)
 
 
 def ssim_distance(
@@ -113,8 +113,8 @@ def ssim_distance(
     blocked = overlapping_blocks(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    finish = partial(_distance_of_channels, objective.q, factor)
-    return _pool(blocked, objective, partial(power_mean, q=objective.q), finish)
+    mean = partial(power_mean, q=objective.q)
+    return factor * _pool(blocked, objective, mean, mean)
 
 
 def ssim_maps(
@@ -221,12 +221,4 @@ def _plain_mean(values: Floats, shares: Floats) -> Floats:
 def _per_item(options: Pair, finish: Callable[[Floats], Any], pooled: Floats) -> Floats:
     values, counts = pooled.reshape(pooled.shape[:3])
     check_counts(options, counts, "window is centred on a pixel")
-    return np.atleast_1d(finish(values))
-
-
-def _ssim_of_channels(options: Pair, deficits: Floats) -> Any:
-    return 1 - mean_deficit(options, deficits)
-
-
-def _distance_of_channels(q: float, factor: float, values: Floats) -> Floats:
-    return factor * power_mean(values, q)
+    return finish(values)

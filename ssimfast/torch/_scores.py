@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from ssimfast import _checks, _extras, _inputs
 from ssimfast._convention import Convention, Preset, resolve_convention
-from ssimfast._engine.scores import WEIGHTS, MultiScale, Pyramid, SingleScale
+from ssimfast._engine.scores import WEIGHTS, MultiScale, SingleScale
 from ssimfast._inputs.pair import FLOAT32, Pair, prepare
 from ssimfast._types import Pooling
 
@@ -20,10 +20,12 @@ _REDUCTIONS = get_args(Reduction)
 
 class _Score(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, x: torch.Tensor, y: torch.Tensor, score: Pyramid) -> torch.Tensor:
+    def forward(
+        ctx: Any, x: torch.Tensor, y: torch.Tensor, score: SingleScale | MultiScale
+    ) -> torch.Tensor:
         ctx.score = score
         ctx.save_for_backward(x, y)  # so that PyTorch notices if they change before `backward`
-        values = torch.tensor(score.values)
+        values = torch.tensor(score.score())
         return values.float() if score.levels[0].dtype == FLOAT32 else values
 
     @staticmethod
@@ -45,10 +47,10 @@ class _Gradient(torch.autograd.Function):
         x: torch.Tensor,
         y: torch.Tensor,
         upstream: torch.Tensor,
-        score: Pyramid,
+        score: SingleScale | MultiScale,
         of_x: bool,
     ) -> torch.Tensor:
-        gradient = score.gradient(upstream.double().numpy(force=True), of_x)
+        gradient = score.gradient(score.gains * upstream.double().numpy(force=True)[:, None], of_x)
         return torch.from_numpy(gradient).to((x if of_x else y).dtype)
 
     @staticmethod
@@ -57,7 +59,7 @@ class _Gradient(torch.autograd.Function):
 
 
 def _apply(
-    score: Callable[[Pair], Pyramid],
+    score: Callable[[Pair], SingleScale | MultiScale],
     x: torch.Tensor,
     y: torch.Tensor,
     data_range: float | None,
@@ -158,7 +160,7 @@ def ms_ssim(
     tensor(1.)
     """
 
-    def score(pair: Pair) -> Pyramid:
+    def score(pair: Pair) -> MultiScale:
         return MultiScale(pair, weights, pooling)
 
     return _apply(score, x, y, data_range, reduction, mask, convention, workers)
