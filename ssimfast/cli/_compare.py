@@ -8,11 +8,12 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ssimfast._convention import Convention
+from ssimfast._inputs.picture import BACKGROUNDS, Picture, flatten
 from ssimfast.cli._arguments import UsageError
 from ssimfast.cli._report import REPORTS, Record
 from ssimfast.cli._terminal import complain, printable, progress
 from ssimfast.files import _write
-from ssimfast.files._align import BACKGROUNDS, Picture, align, flatten
+from ssimfast.files._align import align
 from ssimfast.files._disk import FileError, Outputs, blame, extension
 from ssimfast.files._draw import heat_map
 from ssimfast.files._formats.containers import Source, identify
@@ -38,7 +39,7 @@ def _read_mask(path: str, max_pixels: int) -> Picture:
     inside = np.any(abs(picture.pixels) > 0, axis=-1, keepdims=True)  # NaN is outside
     if not inside.any():
         raise FileError(path, "the mask is all black, which leaves nothing to score")
-    return Picture(path, np.asarray(inside), 1)
+    return Picture(np.asarray(inside), 1, name=path)
 
 
 def _scorer(options: Namespace) -> Scorer:
@@ -116,7 +117,7 @@ class _Comparison:
     def still(self, sources: list[Source], threads: int, map_path: str | None) -> Record:
         scorer = self.scorer
         x, y = ordered_map(lambda source: read_picture(source, scorer.reading), sources, threads)
-        with blame(y.path):
+        with blame(y.name):
             x, y, data_range = align(x, y, scorer.data_range, scorer.background)
         pair = Pair(x, y, data_range, scorer.mask_for(x))
         scores = scorer.score(pair, threads)

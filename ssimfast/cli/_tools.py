@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssimfast._inputs.picture import BACKGROUNDS, Picture, cast
 from ssimfast.cli._report import REPORTS
 from ssimfast.cli._terminal import complain, progress
 from ssimfast.files import _draw, _write
-from ssimfast.files._align import BACKGROUNDS, Picture, align, cast, missing_range
+from ssimfast.files._align import align, missing_range
 from ssimfast.files._disk import FileError, Outputs, blame, extension
 from ssimfast.files._formats.containers import identify
 from ssimfast.files._read import Reading, read_picture
@@ -24,9 +25,9 @@ def _load(options: Namespace, *paths: str) -> tuple[Picture, Picture, float]:
     pictures = [read_picture(identify(path), reading) for path in paths]
     for picture in pictures:
         if picture.pixels.ndim != 3:
-            raise FileError(picture.path, f"is {picture.size}, where a flat image is needed")
+            raise FileError(picture.name, f"is {picture.size}, where a flat image is needed")
         if not np.isfinite(picture.pixels).all():
-            raise FileError(picture.path, "holds NaN or infinity: replace those values")
+            raise FileError(picture.name, "holds NaN or infinity: replace those values")
     background = BACKGROUNDS[options.background]
     x, y, data_range = align(pictures[0], pictures[-1], options.data_range, background)
     if data_range is None:
@@ -73,12 +74,12 @@ def _sigma(options: Namespace, noisy: Picture) -> float:
     from ssimfast.residual import estimate_sigma
 
     (noisy,) = _as_grey(noisy)
-    with blame(noisy.path):
+    with blame(noisy.name):
         sigma = estimate_sigma(
             noisy.array, channel_axis=noisy.channel_axis, workers=options.workers
         )
     if not sigma:
-        raise FileError(noisy.path, "no noise was found: give its level with --sigma")
+        raise FileError(noisy.name, "no noise was found: give its level with --sigma")
     return sigma
 
 
@@ -100,7 +101,7 @@ def morph(options: Namespace) -> None:
     like = max(x, y, key=lambda picture: picture.peak or np.inf)
     store = _Store(os.path.join(output, "") if names else output, like, data_range)
     x, y = _as_grey(x, y)
-    with blame(y.path):
+    with blame(y.name):
         path = geodesic(x.array, y.array, data_range=data_range, channel_axis=x.channel_axis)
 
     def frames() -> Iterator[NDArray[Any]]:
@@ -139,7 +140,7 @@ def denoise(options: Namespace) -> None:
     sigma = _sigma(options, noisy)
     if options.sigma is None:
         print(f"estimated sigma {sigma / noisy.gain:.4g}", flush=True)
-    with blame(noisy.path), progress("steps") as show:
+    with blame(noisy.name), progress("steps") as show:
         result = sparse.denoise(
             noisy.array,
             sigma,
@@ -175,7 +176,7 @@ def residual(options: Namespace) -> None:
         "g": ("G-test", tests.g_test, (denoised.array, removed)),
     }
     rejected = {}
-    with blame(denoised.path), progress("tests") as show:
+    with blame(denoised.name), progress("tests") as show:
         quality = tests.estimate_quality(
             noisy.array, denoised.array, sigma, data_range=data_range, **common
         )

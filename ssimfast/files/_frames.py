@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssimfast.files._align import Picture, flatten
+from ssimfast._inputs.picture import Picture, flatten
 from ssimfast.files._disk import FileError, warn
 from ssimfast.files._formats.containers import Source
 from ssimfast.files._formats.video import Frame, read_video
@@ -138,7 +138,7 @@ class FrameScorer:
         areas, mask = {}, None
         for name in stacks[0]:
             x, y = (
-                Picture(source.path, stack[name], 2**bits - 1)
+                Picture(stack[name], 2**bits - 1, name=source.path)
                 for source, stack in zip(self._sources, stacks, strict=True)
             )
             if not planes:

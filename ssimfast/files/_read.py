@@ -2,19 +2,20 @@
 
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ssimfast._extras import require
-from ssimfast.files._align import Picture, check_pixels, from_cmyk, make_picture, orient
+from ssimfast._inputs.picture import Picture, make_picture, orient
+from ssimfast._inputs.pillow import exif_orientation, from_pillow
+from ssimfast.files._align import check_pixels
 from ssimfast.files._disk import FileError, blame, open_input
 from ssimfast.files._formats.containers import UNKNOWN, Source, png_chunks, read_at, size_of
 from ssimfast.files._formats.jpeg import load_jpeg
 
-_ORIENTATION = 0x0112
 _PLUGINS = {
     "PNG": "Png",
     "JPEG": "Jpeg",
@@ -42,7 +43,8 @@ def read_picture(source: Source, reading: Reading) -> Picture:
     if source.video or source.animated:
         raise FileError(source.path, "is a video or animation, where a still image is needed")
     with open_input(source.path) as file, blame(source.path, f"cannot read as {source.format}"):
-        return _DECODERS.get(source.format, _pillow)(source, file, reading)
+        picture = _DECODERS.get(source.format, _pillow)(source, file, reading)
+    return replace(picture, name=source.path)
 
 
 def read_animation(source: Source, reading: Reading) -> Iterator[Picture]:
@@ -53,7 +55,7 @@ def read_animation(source: Source, reading: Reading) -> Iterator[Picture]:
         image = _open_pillow(source, file, reading)
         for frame in require("PIL.ImageSequence", "cli").Iterator(image):
             check_pixels(source.path, frame.size, reading.max_pixels)
-            yield _from_pillow(source, frame)
+            yield from_pillow(frame)
 
 
 def _declared_bits(source: Source, file: BinaryIO) -> int:
@@ -77,32 +79,13 @@ def _open_pillow(source: Source, file: BinaryIO, reading: Reading) -> Any:
     return image
 
 
-def _orientation(read_exif: Callable[[], Any]) -> Any:
-    try:
-        return read_exif().get(_ORIENTATION)
-    except (SyntaxError, ValueError, OSError, struct.error):
-        return None  # viewers, too, show a picture whose metadata is damaged
-
-
-def _from_pillow(source: Source, image: Any) -> Picture:
-    image.load()
-    orientation = _orientation(image.getexif)
-    alpha = image.has_transparency_data
-    if image.mode not in (("LA", "RGBA") if alpha else ("L", "RGB", "CMYK")):
-        image = image.convert("RGBA" if alpha else "L" if image.mode == "1" else "RGB")
-    pixels = np.atleast_3d(np.asarray(image))
-    if image.mode == "CMYK":
-        pixels = from_cmyk(pixels, 255)
-    return make_picture(source.path, orient(pixels, orientation), alpha=alpha)
-
-
 def _pillow(source: Source, file: BinaryIO, reading: Reading) -> Picture:
-    return _from_pillow(source, _open_pillow(source, file, reading))
+    return from_pillow(_open_pillow(source, file, reading))
 
 
 def _jpeg(source: Source, file: BinaryIO, reading: Reading) -> Picture:
     data = read_at(file, 0, size_of(file))
-    return _from_pillow(source, load_jpeg(data, lambda copy: _open_pillow(source, copy, reading)))
+    return from_pillow(load_jpeg(data, lambda copy: _open_pillow(source, copy, reading)))
 
 
 def _imagecodecs(
@@ -110,7 +93,7 @@ def _imagecodecs(
 ) -> Picture:
     decode = getattr(require("imagecodecs", "cli"), decoder)
     pixels = orient(np.atleast_3d(decode(read_at(file, 0, size_of(file)))), orientation)
-    return make_picture(source.path, pixels, peak, alpha=pixels.shape[-1] in (2, 4))
+    return make_picture(pixels, peak, alpha=pixels.shape[-1] in (2, 4))
 
 
 def _png(source: Source, file: BinaryIO, reading: Reading) -> Picture:
@@ -123,15 +106,15 @@ def _png(source: Source, file: BinaryIO, reading: Reading) -> Picture:
         if kind == b"eXIf":
             carrier = require("PIL.Image", "cli").new("L", (1, 1))
             carrier.info["exif"] = read_at(file, start, length)
-            orientation = _orientation(carrier.getexif)
+            orientation = exif_orientation(carrier)
     return _imagecodecs(source, file, "png_decode", orientation)
 
 
 def _avif(source: Source, file: BinaryIO, reading: Reading) -> Picture:
     image, bits = _open_pillow(source, file, reading), _declared_bits(source, file)
     if bits == 8:
-        return _from_pillow(source, image)
-    return _imagecodecs(source, file, "avif_decode", _orientation(image.getexif), 2**bits - 1)
+        return from_pillow(image)
+    return _imagecodecs(source, file, "avif_decode", exif_orientation(image), 2**bits - 1)
 
 
 def _pnm(source: Source, file: BinaryIO, reading: Reading) -> Picture:
@@ -159,7 +142,7 @@ def _pnm(source: Source, file: BinaryIO, reading: Reading) -> Picture:
     if not count or values.max() > peak:
         raise ValueError("its values do not fit its header")
     pixels = values.astype(dtype, copy=False).reshape(height, width, channels)
-    return make_picture(source.path, pixels, peak)
+    return make_picture(pixels, peak)
 
 
 def _npy(source: Source, file: BinaryIO, reading: Reading) -> Picture:
@@ -183,7 +166,7 @@ def _npy(source: Source, file: BinaryIO, reading: Reading) -> Picture:
             axis = next((end for end in (-1, 0) if array.shape[end] <= 4), None)
     pixels = array[..., None] if axis is None else _channels_last(array, axis)
     check_pixels(source.path, pixels.shape[:-1], reading.max_pixels, pixels.shape[-1])
-    return make_picture(source.path, pixels)
+    return make_picture(pixels)
 
 
 def _channels_last(array: Any, axis: int) -> Any:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ssimfast
-from ssimfast.files._align import Picture, missing_range
+from ssimfast._inputs.picture import Picture
+from ssimfast.files._align import missing_range
 from ssimfast.files._disk import FileError, describe
 from ssimfast.files._read import Reading
 
@@ -69,7 +70,7 @@ class Scorer:
         shape = picture.pixels.shape[:-1]
         if self.mask.array.shape not in (shape, shape[-2:]):
             raise FileError(
-                self.mask.path, f"the mask is {self.mask.size} but {picture.path} is {picture.size}"
+                self.mask.name, f"the mask is {self.mask.size} but {picture.name} is {picture.size}"
             )
         return np.broadcast_to(self.mask.array, shape)
 
@@ -94,7 +95,7 @@ class Scorer:
         except (ValueError, TypeError, MemoryError) as error:
             if "data_range is required" in str(error):
                 raise missing_range(first) from None
-            raise FileError(second.path, _reworded(describe(error), function, second)) from None
+            raise FileError(second.name, _reworded(describe(error), function, second)) from None
 
     def score(self, pair: Pair, workers: int, metrics: tuple[str, ...] = ()) -> Scores:
         """Each of `metrics`, by default those asked for. A score is never NaN."""
@@ -123,7 +124,7 @@ def _not_finite(pair: Pair, metric: str) -> FileError:
     for picture in pair.reference, pair.distorted:
         values = picture.pixels if pair.mask is None else picture.pixels[pair.mask]
         if np.isinf(values).any():
-            return FileError(picture.path, "holds infinite values: leave them out with --mask")
+            return FileError(picture.name, "holds infinite values: leave them out with --mask")
         if np.isnan(values).any():
-            return FileError(picture.path, "holds NaN: leave it out with --omit-nan or --mask")
-    return FileError(pair.distorted.path, f"its values are too large for {metric}: rescale them")
+            return FileError(picture.name, "holds NaN: leave it out with --omit-nan or --mask")
+    return FileError(pair.distorted.name, f"its values are too large for {metric}: rescale them")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast._extras import require
-from ssimfast.files._align import cast
+from ssimfast._inputs.picture import cast
 from ssimfast.files._disk import FileError, Outputs, extension
 
 ARRAYS = (".npy", ".tif", ".tiff")  # any type and shape

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast._extras import require
-from ssimfast.files._align import Picture, check_pixels, from_cmyk, make_picture, orient
+from ssimfast._inputs.picture import Picture, from_cmyk, make_picture, orient
+from ssimfast.files._align import check_pixels
 from ssimfast.files._formats.containers import read_at
 
 _PHOTOMETRIC, _ORIENTATION = 262, 274
@@ -46,7 +47,7 @@ def read_tiff(path: str, file: BinaryIO, limit: int) -> Picture | None:
         pixels = array.reshape(*(n for n in sides[:-2] if n > 1), *sides[-2:], channels)
         if channels == 1 and pixels.ndim > 3 and pixels.shape[-2] <= 4:
             pixels = pixels[..., 0]  # channels that were saved as the columns of thin pages
-        return _interpret(path, pixels, page, tiff)
+        return _interpret(pixels, page, tiff)
 
 
 def _check_complete(tiff: Any, file: BinaryIO) -> None:
@@ -64,7 +65,7 @@ def _check_complete(tiff: Any, file: BinaryIO) -> None:
         read_at(file, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), 0)
 
 
-def _interpret(path: str, pixels: NDArray[Any], page: Any, tiff: Any) -> Picture:
+def _interpret(pixels: NDArray[Any], page: Any, tiff: Any) -> Picture:
     if pixels.dtype.kind not in "buif":
         raise ValueError(f"it holds {pixels.dtype} data, and only real numbers are read")
     peak = None
@@ -98,4 +99,4 @@ def _interpret(path: str, pixels: NDArray[Any], page: Any, tiff: Any) -> Picture
     elif page.photometric == _WHITE_IS_ZERO and peak and not as_stored:
         pixels[..., 0] = peak - pixels[..., 0]
     pixels = orient(pixels, page.tags.valueof(_ORIENTATION))
-    return make_picture(path, pixels, peak, alpha=alpha, premultiplied=extra == _PREMULTIPLIED)
+    return make_picture(pixels, peak, alpha=alpha, premultiplied=extra == _PREMULTIPLIED)
