@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import ssimfast
 from ssimfast._convention import PRESETS
 from ssimfast._inputs.picture import BACKGROUNDS
-from ssimfast.files._read import Reading
+from ssimfast.files._formats.base import Reading
 from ssimfast.files._scoring import METRICS
 
 _COMPARE = """\

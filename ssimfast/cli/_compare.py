@@ -16,11 +16,11 @@ from ssimfast.files import _write
 from ssimfast.files._align import align
 from ssimfast.files._disk import FileError, Outputs, blame, extension
 from ssimfast.files._draw import heat_map
-from ssimfast.files._formats.containers import Source, identify
+from ssimfast.files._formats.base import Reading, Source
 from ssimfast.files._frames import FrameScorer
 from ssimfast.files._pairing import Match, pair_folders
 from ssimfast.files._parallel import ordered_map, thread_count
-from ssimfast.files._read import Reading, read_picture
+from ssimfast.files._read import identify, read_picture
 from ssimfast.files._scoring import METRICS, Pair, Scorer, maskable
 
 
@@ -105,7 +105,7 @@ class _Comparison:
         # Beside a folder, a mistyped name is the likelier mistake, so it is looked at first.
         found = {path: identify(path) for path in sorted(self.names.values(), key=os.path.isdir)}
         sources = [found[path] for path in self.names.values()]
-        if any(source.video or source.animated for source in sources):
+        if any(source.moving for source in sources):
             self.video(FrameScorer(sources[0], sources[1], self.scorer, self.threads))
             return
         if options.map is not None:
@@ -196,7 +196,7 @@ class _Comparison:
         try:
             with blame(match.distorted):
                 sources = [identify(match.reference), identify(match.distorted)]
-                if any(source.video or source.animated for source in sources):
+                if any(source.moving for source in sources):
                     frames = FrameScorer(sources[0], sources[1], self.scorer, threads)
                     for _ in frames.frames():
                         if self.stopped:

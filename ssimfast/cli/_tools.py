@@ -7,16 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._inputs.picture import BACKGROUNDS, Picture, cast
+from ssimfast._types import Array
 from ssimfast.cli._report import REPORTS
 from ssimfast.cli._terminal import complain, progress
 from ssimfast.files import _draw, _write
 from ssimfast.files._align import align, missing_range
 from ssimfast.files._disk import FileError, Outputs, blame, extension
-from ssimfast.files._formats.containers import identify
-from ssimfast.files._read import Reading, read_picture
+from ssimfast.files._formats.base import Reading
+from ssimfast.files._read import identify, read_picture
 
 
 def _load(options: Namespace, *paths: str) -> tuple[Picture, Picture, float]:
@@ -52,7 +52,7 @@ class _Store:
         self.white = self._peak or data_range
         self._outside = self._count = 0
 
-    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+    def __call__(self, values: Array) -> Array:
         values = np.atleast_3d(values)
         values = cast(np.clip(values, 0, self._peak) if self._peak else values, self._dtype)
         slack = self.white / 510  # half a step of 8 bits
@@ -104,7 +104,7 @@ def morph(options: Namespace) -> None:
     with blame(y.name):
         path = geodesic(x.array, y.array, data_range=data_range, channel_axis=x.channel_axis)
 
-    def frames() -> Iterator[NDArray[Any]]:
+    def frames() -> Iterator[Array]:
         with progress("frames") as show:
             for index in range(count):
                 yield store(path(index / (count - 1)))
@@ -204,5 +204,5 @@ def residual(options: Namespace) -> None:
     REPORTS[options.format](header).single(names, {"scores": scores})
 
 
-def _average(array: NDArray[Any]) -> NDArray[Any]:
+def _average(array: Array) -> Array:
     return np.atleast_3d(array).mean(axis=-1)

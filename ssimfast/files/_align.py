@@ -9,15 +9,6 @@ from ssimfast._inputs.picture import Picture, flatten, rescale
 from ssimfast.files._disk import FileError
 
 
-def check_pixels(path: str, shape: tuple[int, ...], limit: int, channels: int = 1) -> None:
-    """Refuse a size read from a header. Channels beyond four count as further pixels."""
-    count = math.prod(shape) * math.ceil(channels / 4)
-    if count > limit:
-        raise FileError(
-            path, f"{count:,} pixels is past the limit of {limit:,}: raise it with --max-pixels"
-        )
-
-
 def _flattened(picture: Picture, background: float, data_range: float | None) -> Picture:
     try:
         return flatten(picture, background, data_range)

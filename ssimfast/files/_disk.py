@@ -16,6 +16,10 @@ class FileError(Exception):
         super().__init__(f"{path}: {cause}")
 
 
+class RefusalError(ValueError):
+    """Why a sound file is not read. `blame` adds only the file's name."""
+
+
 def warn(path: str, cause: str) -> None:
     """Remark on a file, in the form of a `FileError`."""
     warnings.warn(f"{path}: {cause}", stacklevel=2)
@@ -36,7 +40,9 @@ def blame(path: str, doing: str = "") -> Iterator[None]:
     except (FileError, BrokenPipeError):
         raise
     except Exception as error:
-        context = f"{doing}: " if doing and not isinstance(error, ImportError) else ""
+        context = (
+            f"{doing}: " if doing and not isinstance(error, ImportError | RefusalError) else ""
+        )
         raise FileError(path, context + describe(error)) from error
 
 

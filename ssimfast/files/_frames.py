@@ -2,16 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._inputs.picture import Picture, flatten
+from ssimfast._types import Array, Mask, Progress, Shape
 from ssimfast.files._disk import FileError, warn
-from ssimfast.files._formats.containers import Source
+from ssimfast.files._formats.base import Source
 from ssimfast.files._formats.video import Frame, read_video
 from ssimfast.files._parallel import ordered_map
 from ssimfast.files._read import read_animation
@@ -19,8 +18,8 @@ from ssimfast.files._scoring import Pair, Record, Scorer, Scores
 
 
 def _read(source: Source, scorer: Scorer, threads: int) -> Generator[Frame, None, None]:
-    if source.video:
-        yield from read_video(source, scorer.reading.max_pixels, threads)
+    if source.format.demuxers:
+        yield from read_video(source, scorer.reading, threads)
         return
     for picture in read_animation(source, scorer.reading):
         pixels = flatten(picture, scorer.background).pixels
@@ -28,7 +27,7 @@ def _read(source: Source, scorer: Scorer, threads: int) -> Generator[Frame, None
         yield Frame(dict(zip("rgb", planes, strict=True)), 8, "gbrp", True, 0)
 
 
-def _deepen(frame: Frame, bits: int) -> dict[str, NDArray[Any]]:
+def _deepen(frame: Frame, bits: int) -> dict[str, Array]:
     """The planes at `bits`, as an encoder would have raised them."""
     if frame.bits == bits:
         return frame.planes
@@ -43,7 +42,7 @@ class FrameScorer:
 
     def __init__(self, reference: Source, distorted: Source, scorer: Scorer, threads: int) -> None:
         for source, other in (reference, distorted), (distorted, reference):
-            if not (source.video or source.animated):
+            if not source.moving:
                 with contextlib.closing(_read(other, scorer, 1)) as frames:
                     next(frames)  # if it is no video after all, that is the thing to say
                 raise FileError(source.path, f"is a still image but {other.path} is not")
@@ -55,7 +54,7 @@ class FrameScorer:
         self._count = 0
         self.data_range = math.nan
 
-    def frames(self, progress: Callable[[int, int], None] | None = None) -> Iterator[Record]:
+    def frames(self, progress: Progress | None = None) -> Iterator[Record]:
         """A record for each frame. A fault is raised after the frames that came before it."""
         with contextlib.closing(self._pairs()) as pairs:
             for planes, total in ordered_map(self._score, pairs, self._threads):
@@ -160,6 +159,6 @@ class FrameScorer:
         return planes, frames[0].total or frames[1].total
 
 
-def _subsample(mask: NDArray[np.bool_], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+def _subsample(mask: Mask, shape: Shape) -> Mask:
     rows, columns = (math.ceil(full / part) for full, part in zip(mask.shape, shape, strict=False))
     return mask[::rows, ::columns]

@@ -8,14 +8,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ssimfast.files._disk import FileError, describe, extension, open_input
-from ssimfast.files._formats.containers import signature
+from ssimfast.files._formats import FORMATS, UNKNOWN
+from ssimfast.files._read import recognise
 
 _CLUTTER = re.compile(r"\..*|.*~|__MACOSX|@eaDir|\$RECYCLE\.BIN|(eh)?thumbs\.db", re.I | re.S)
-# A file with such a name is meant as a picture, so it is reported if it cannot be read.
-_MEDIA = re.compile(
-    r"\.(a?png|jpe?g|jpe|jfif|jp2|jxl|tiff?|webp|avifs?|hei[cf]|bmp|gif|p[bgpnf]m|npy|exr|tga|dcm"
-    r"|mp4|m4v|mov|mkv|webm|avi|y4m|yuv|ivf|obu|m?2?ts|mpe?g|flv|ogv|nut|mxf|wmv|h?26[456]|hevc)"
-)
+_MEDIA = re.compile("|".join(row.suffixes for row in FORMATS))
 
 
 class Match(NamedTuple):
@@ -25,10 +22,10 @@ class Match(NamedTuple):
 
 
 def _is_media(path: str) -> bool:
-    if _MEDIA.fullmatch(extension(path)):
+    if _MEDIA.fullmatch(extension(path)[1:]):
         return True
     with contextlib.suppress(FileError, OSError), open_input(path) as file:
-        return signature(file) is not None
+        return recognise(file) is not UNKNOWN
     return False
 
 

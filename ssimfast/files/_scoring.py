@@ -8,13 +8,13 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 import ssimfast
 from ssimfast._inputs.picture import Picture
+from ssimfast._types import Mask
 from ssimfast.files._align import missing_range
 from ssimfast.files._disk import FileError, describe
-from ssimfast.files._read import Reading
+from ssimfast.files._formats.base import Reading
 
 Scores = dict[str, float]
 Record = Mapping[str, Any]  # "scores", and what else is known of one pair or frame
@@ -48,7 +48,7 @@ class Pair(NamedTuple):
     reference: Picture
     distorted: Picture
     data_range: float | None
-    mask: NDArray[np.bool_] | None
+    mask: Mask | None
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Scorer:
     omit_nan: bool
     reading: Reading
 
-    def mask_for(self, picture: Picture) -> NDArray[np.bool_] | None:
+    def mask_for(self, picture: Picture) -> Mask | None:
         """The mask over `picture`'s spatial axes. One plane serves every slice of a volume."""
         if self.mask is None:
             return None

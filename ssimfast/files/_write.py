@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._extras import require
 from ssimfast._inputs.picture import cast
+from ssimfast._types import Array, Shape
 from ssimfast.files._disk import FileError, Outputs, extension
 
 ARRAYS = (".npy", ".tif", ".tiff")  # any type and shape
@@ -32,29 +32,29 @@ def check_output(outputs: Outputs, path: str, allowed: tuple[str, ...]) -> None:
         raise FileError(path, f"the name must end in one of {', '.join(allowed)}")
 
 
-def check_shape(path: str, shape: tuple[int, ...]) -> None:
+def check_shape(path: str, shape: Shape) -> None:
     """Fail if pixels of `shape`, channels last, need a format that holds any array."""
     if extension(path) not in ARRAYS and (len(shape) != 3 or shape[-1] > 4):
         raise FileError(path, "this format holds only a flat image: use .tif or .npy")
 
 
-def quantize(pixels: NDArray[Any], white: float, dtype: Any) -> NDArray[Any]:
+def quantize(pixels: Array, white: float, dtype: Any) -> Array:
     """`pixels` with 0..`white` spread over an unsigned type."""
     top = np.iinfo(dtype).max
     return cast(pixels * (top / white), np.dtype(dtype))
 
 
-def _without_unit_channel(pixels: NDArray[Any]) -> NDArray[Any]:
+def _without_unit_channel(pixels: Array) -> Array:
     return pixels[..., 0] if pixels.shape[-1] == 1 else pixels
 
 
-def write_array(outputs: Outputs, path: str, array: NDArray[Any]) -> None:
+def write_array(outputs: Outputs, path: str, array: Array) -> None:
     """Write a .npy file."""
     with outputs.create(path) as file:
         np.save(file, array, allow_pickle=False)
 
 
-def write_picture(outputs: Outputs, path: str, pixels: NDArray[Any], white: float) -> None:
+def write_picture(outputs: Outputs, path: str, pixels: Array, white: float) -> None:
     """Write `pixels`, channels last: as they are to .tif or .npy, else scaled by `white`."""
     kind, array = extension(path), _without_unit_channel(pixels)
     check_shape(path, pixels.shape)
@@ -70,7 +70,7 @@ def write_picture(outputs: Outputs, path: str, pixels: NDArray[Any], white: floa
             _pillow_image(array, white).save(file, **_PILLOW[kind])
 
 
-def _write_tiff(file: BinaryIO, pixels: NDArray[Any], white: float) -> None:
+def _write_tiff(file: BinaryIO, pixels: Array, white: float) -> None:
     write = partial(
         require("tifffile", "cli").imwrite,
         file,
@@ -89,12 +89,12 @@ def _write_tiff(file: BinaryIO, pixels: NDArray[Any], white: float) -> None:
     write()
 
 
-def _pillow_image(array: NDArray[Any], white: float) -> Any:
+def _pillow_image(array: Array, white: float) -> Any:
     return require("PIL.Image", "cli").fromarray(quantize(array, white, np.uint8))
 
 
 def write_animation(
-    outputs: Outputs, path: str, frames: Iterable[NDArray[Any]], white: float, fps: float
+    outputs: Outputs, path: str, frames: Iterable[Array], white: float, fps: float
 ) -> None:
     """Write `frames` as a looping 8-bit animation, or as one array to .tif or .npy."""
     if extension(path) in ARRAYS:

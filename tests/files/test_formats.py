@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssimfast
-from ssimfast.files._formats.containers import identify
-from ssimfast.files._read import Reading, read_picture
+from ssimfast.files._formats.base import Reading
+from ssimfast.files._read import identify, read_picture
 
 Image = pytest.importorskip("PIL.Image")
 ImageOps = pytest.importorskip("PIL.ImageOps")

@@ -1,16 +1,35 @@
-"""Decode a JPEG, noticing lost data. libjpeg only warns of it, and Pillow drops the warnings."""
+"""JPEG, noticing lost data. libjpeg only warns of it, and Pillow drops the warnings."""
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, BinaryIO
+
+from ssimfast._inputs.picture import Picture
+from ssimfast._inputs.pillow import from_pillow
+from ssimfast.files._formats.base import Reading, read_at, size_of
+from ssimfast.files._formats.decoders import Plugin
 
 _SEQUENTIAL, _PROGRESSIVE, _TABLES, _END, _SCAN = (0xC0, 0xC1), 0xC2, 0xC4, 0xD9, 0xDA
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")  # but for restarts, which lie within a scan
 _FILLERS = b"\xff\0" * 16, bytes(range(1, 255, 7))  # each longer than libjpeg reads ahead
 _HOLE = bytes(128)  # longer than a block of any one code
 _DAMAGED = "it is truncated or damaged"
+
+
+def walk(file: BinaryIO) -> None:
+    # Thumbnails have end markers of their own, so skip the segments before the first scan.
+    start = 2
+    while (head := read_at(file, start, 4))[:2] != b"\xff\xda":
+        is_segment = head[0] == 0xFF and 0xC0 <= head[1] < 0xFF
+        start += 2 + int.from_bytes(head[2:]) if is_segment else 1
+    last = b""
+    while block := file.read(1 << 20):
+        if b"\xff\xd9" in last + block:
+            return
+        last = block[-1:]
+    raise EOFError
 
 
 def _segments(data: bytes) -> Iterator[tuple[int, int, bytes]]:
@@ -33,19 +52,18 @@ def _zeros_end_a_block(tables: bytes) -> Iterator[tuple[int, bool]]:
         tables = tables[17 + sum(tables[1:17]) :]
 
 
-def load_jpeg(data: bytes, open_image: Callable[[BinaryIO], Any]) -> Any:
-    """The decoded Pillow image."""
-
+def read(file: BinaryIO, reading: Reading) -> Picture:
     def load(content: bytes) -> Any:
-        image = open_image(io.BytesIO(content))
+        image = Plugin("Jpeg").open(io.BytesIO(content), reading)
         image.load()
         return image
 
+    data = read_at(file, 0, size_of(file))
     segments = list(_segments(data))
     kinds = [kind for kind, _, _ in segments]
     sequential = any(kind in _SEQUENTIAL for kind in kinds)
     if not sequential and _PROGRESSIVE not in kinds:  # arithmetic coding may stop early by design
-        return load(data)
+        return from_pillow(load(data))
     flat: dict[int, bool] = {}
     for (kind, start, content), (_, end, _) in pairwise(segments):
         if kind == _TABLES:
@@ -62,4 +80,4 @@ def load_jpeg(data: bytes, open_image: Callable[[BinaryIO], Any]) -> Any:
     image, other = (load(unended + filler + marker) for filler in _FILLERS)
     if image.tobytes() != other.tobytes():
         raise ValueError(_DAMAGED)
-    return image
+    return from_pillow(image)

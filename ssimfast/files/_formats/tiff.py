@@ -1,15 +1,16 @@
 """TIFF: any depth and layout, with the pages of a stack as a volume."""
 
 import math
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._extras import require
 from ssimfast._inputs.picture import Picture, from_cmyk, make_picture, orient
-from ssimfast.files._align import check_pixels
-from ssimfast.files._formats.containers import read_at
+from ssimfast._types import Array
+from ssimfast.files._formats.base import Reading, channels_last, read_at
+from ssimfast.files._formats.decoders import Plugin
 
 _PHOTOMETRIC, _ORIENTATION = 262, 274
 # Values of the tags PhotometricInterpretation, ExtraSamples and Compression.
@@ -19,7 +20,21 @@ _PREMULTIPLIED, _STRAIGHT = 1, 2
 _FAX, _JPEG = (2, 3, 4), (6, 7)
 
 
-def read_tiff(path: str, file: BinaryIO, limit: int) -> Picture | None:
+def read(file: BinaryIO, reading: Reading) -> Picture:
+    picture = _decode(file, reading)
+    if picture is None:
+        return Plugin("Tiff").read(file, reading)
+    if reading.channel_axis is None or picture.pixels.ndim == 3:
+        return picture
+    pixels = channels_last(picture.array, reading.channel_axis)
+    if picture.channels > 1 and reading.channel_axis % pixels.ndim < pixels.ndim - 1:
+        if picture.alpha:
+            raise ValueError("--channel-axis cannot be used on a stack with alpha")
+        pixels = pixels.reshape(*pixels.shape[:-2], -1)  # every colour of every page
+    return replace(picture, pixels=pixels)
+
+
+def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
     """Decode a TIFF, or return None for one page of a kind best left to Pillow."""
     with require("tifffile", "cli").TiffFile(file, name="image.tif", _multifile=False) as tiff:
         _check_complete(tiff, file)
@@ -32,7 +47,7 @@ def read_tiff(path: str, file: BinaryIO, limit: int) -> Picture | None:
             raise ValueError("some of its pages are missing, or kept in other files")
         channel_axes = [1 + index for index, axis in enumerate(axes) if axis in "CS"]
         channels = math.prod(shape[index - 1] for index in channel_axes)
-        check_pixels(path, (len(stacks), math.prod(shape) // channels), limit, channels)
+        reading.check((len(stacks), math.prod(shape) // channels), channels)
         decoded_as_rgb = page.photometric == _YCBCR and page.compression in _JPEG
         if len(tiff.pages) == 1 and page.bitspersample == 1 and page.compression in _FAX:
             return None  # only recent versions of imagecodecs have these
@@ -65,7 +80,7 @@ def _check_complete(tiff: Any, file: BinaryIO) -> None:
         read_at(file, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), 0)
 
 
-def _interpret(pixels: NDArray[Any], page: Any, tiff: Any) -> Picture:
+def _interpret(pixels: Array, page: Any, tiff: Any) -> Picture:
     if pixels.dtype.kind not in "buif":
         raise ValueError(f"it holds {pixels.dtype} data, and only real numbers are read")
     peak = None

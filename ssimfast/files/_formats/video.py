@@ -7,30 +7,13 @@ from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast._extras import require
-from ssimfast.files._align import check_pixels
+from ssimfast._types import Array
 from ssimfast.files._disk import FileError, blame, open_input
 from ssimfast.files._formats import damage
-from ssimfast.files._formats.containers import UNKNOWN, Source, size_of
+from ssimfast.files._formats.base import Reading, Source, size_of
 
-# Only demuxers of self-contained video: no playlists, which name other files or URLs, and none
-# of those that make "video" from text or from pictures.
-_DEMUXERS = (
-    "mov,matroska,avi,yuv4mpegpipe,ivf,mpegts,mpeg,mpegvideo,m4v,h264,hevc,vvc,obu,av1,flv,ogg,"
-    "nut,mxf,asf,dv"
-)
-_KNOWN: dict[str | None, str] = {
-    "MP4": "mov",
-    "Matroska": "matroska",
-    "AVI": "avi",
-    "MXF": "mxf",
-    "WMV": "asf",
-    "NUT": "nut",
-    "FLV": "flv",
-    "Y4M": "yuv4mpegpipe",
-}
 _CHROMA = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
 _FULL_RANGE = 2
 _PACKET_SIZES = (188, 192, 204)  # of MPEG transport streams
@@ -39,7 +22,7 @@ _PACKET_SIZES = (188, 192, 204)  # of MPEG transport streams
 class Frame(NamedTuple):
     """Planes named y, u, v or r, g, b, and the video's length in frames if it declares one."""
 
-    planes: dict[str, NDArray[Any]]
+    planes: dict[str, Array]
     bits: int
     layout: str
     full_range: bool
@@ -79,36 +62,35 @@ def _planes(frame: Any, total: int) -> Frame:
 def _open(av: Any, source: Source, file: BinaryIO, max_pixels: int) -> Any:
     # FFmpeg reads raw video five times faster from a path than through Python, but it also guesses
     # formats from names. So it gets the path only when the format is already settled.
-    demuxer = _KNOWN.get(source.format)
+    kind = source.format
     try:
         return av.open(
-            f"file:{source.path}" if demuxer else io.FileIO(file.fileno(), closefd=False),
-            format=demuxer,
+            f"file:{source.path}" if kind.signature else io.FileIO(file.fileno(), closefd=False),
+            format=kind.demuxers if kind.signature else None,
             # Opening may decode a frame. Decoders count their padding too, hence the spare.
             options={"max_pixels": str(min(max_pixels + (1 << 20), 2**31 - 1))},
-            container_options={"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"},
+            container_options={"format_whitelist": kind.demuxers, "protocol_whitelist": "file"},
             metadata_errors="replace",
         )
     except av.FFmpegError:
-        cause = (
-            f"truncated or damaged {source.format} file" if demuxer else f"{UNKNOWN}, nor a video"
-        )
+        damaged = f"truncated or damaged {kind.name} file"
+        cause = damaged if kind.signature else f"{kind.refusal}, nor a video"
         raise FileError(source.path, cause) from None
 
 
-def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame, None, None]:
+def read_video(source: Source, reading: Reading, threads: int) -> Generator[Frame, None, None]:
     """The frames of the first video stream, in display order."""
-    path = source.path
+    path, kind, _ = source
     try:
         av = require("av", "video")
     except ModuleNotFoundError as error:
-        cause = str(error) if source.format else f"{UNKNOWN}; if it is a video, {error}"
+        cause = str(error) if kind.signature else f"{kind.refusal}; if it is a video, {error}"
         raise FileError(path, cause) from None
     logged = damage.errors_logged(av)
     with (
         open_input(path) as file,
         blame(path, "cannot read the video"),
-        _open(av, source, file, max_pixels) as container,
+        _open(av, source, file, reading.max_pixels) as container,
         contextlib.ExitStack() as cleanup,
     ):
         cover = av.stream.Disposition.attached_pic
@@ -116,7 +98,7 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
         if stream is None or stream.codec_context is None:
             raise FileError(path, "holds no video that can be decoded")
         decoder = stream.codec_context
-        check_pixels(path, (decoder.width, decoder.height), max_pixels)
+        reading.check((decoder.width, decoder.height))
         decoder.thread_type, decoder.thread_count = "AUTO", threads
         # Idle its threads before it is freed: one that is logging waits for the interpreter.
         cleanup.callback(decoder.flush_buffers)
@@ -132,13 +114,13 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
             frames = packet.decode()
             if not checked and damage.errors_logged(av) != logged:
                 with open_input(path) as again:
-                    opening = partial(_open, av, source, again, max_pixels)
+                    opening = partial(_open, av, source, again, reading.max_pixels)
                     fault, checked = damage.first_fault(av, opening, stream.index), True
             for frame in frames:
                 if fault and count >= fault[0]:
                     break
                 count += 1
-                check_pixels(path, (frame.width, frame.height), max_pixels)
+                reading.check((frame.width, frame.height))
                 result = _planes(frame, stream.frames)
                 if stamped:
                     result = result._replace(planes={k: p.copy() for k, p in result.planes.items()})
@@ -152,7 +134,7 @@ def read_video(source: Source, max_pixels: int, threads: int) -> Generator[Frame
         if not count:
             raise FileError(path, "holds no frames")
         # These two declare no length, and their demuxers drop a partial end in silence.
-        partial_frame = source.format == "Y4M" and size_of(file) - end > len(b"FRAME\n")
+        partial_frame = kind.name == "Y4M" and size_of(file) - end > len(b"FRAME\n")
         partial_packet = container.format.name == "mpegts" and all(
             size_of(file) % size for size in _PACKET_SIZES
         )

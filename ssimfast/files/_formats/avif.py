@@ -1,0 +1,26 @@
+"""AVIF, still or animated."""
+
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from ssimfast._inputs.picture import Picture
+from ssimfast._inputs.pillow import exif_orientation, from_pillow
+from ssimfast.files._formats.base import Reading, read_at, size_of
+from ssimfast.files._formats.decoders import Plugin, decode
+
+
+def _bits(file: BinaryIO) -> int:
+    found = re.search(rb"av1C\x81.(.)", read_at(file, 0, size_of(file)), re.S)
+    return {0x40: 10, 0x60: 12}.get(found[1][0] & 0x60, 8) if found else 8
+
+
+def read(file: BinaryIO, reading: Reading) -> Picture:
+    image, bits = Plugin("Avif").open(file, reading), _bits(file)
+    if bits == 8:
+        return from_pillow(image)
+    return decode(file, "avif_decode", exif_orientation(image), 2**bits - 1)
+
+
+def frames(file: BinaryIO, reading: Reading) -> Iterator[Picture]:
+    return Plugin("Avif").frames(file, reading, _bits(file))

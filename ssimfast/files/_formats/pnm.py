@@ -1,0 +1,36 @@
+"""PGM and PPM. Pillow would rescale and round every depth but 8 bits and 16-bit grey."""
+
+import re
+from typing import BinaryIO
+
+import numpy as np
+
+from ssimfast._inputs.picture import Picture, make_picture
+from ssimfast.files._formats.base import Reading, read_at
+
+
+def read(file: BinaryIO, reading: Reading) -> Picture:
+    field = rb"(?:\s|#[^\r\n]*+)++(\d+)"
+    header = re.match(rb"P(\d)" + 3 * field + rb"\s", file.read(1 << 16))
+    if not header:
+        raise ValueError("its header is damaged or truncated")
+    kind, width, height, peak = map(int, header.groups())
+    if not 0 < peak < 65536:
+        raise ValueError(f"its maximum value, {peak}, is outside 1..65535")
+    reading.check((width, height))
+    channels = 3 if kind in (3, 6) else 1
+    count, dtype = width * height * channels, np.min_scalar_type(peak)
+    if kind >= 5:
+        data = read_at(file, header.end(), count * dtype.itemsize)
+        values = np.frombuffer(data, dtype.newbyteorder(">"))
+        if file.read(64).strip():
+            raise ValueError("it holds more than the one image that its header describes")
+    else:
+        file.seek(header.end())
+        values = np.array(re.sub(rb"#[^\r\n]*", b"", file.read()).split(), dtype=np.uint32)
+        if values.size != count:
+            raise ValueError(f"it is truncated or damaged: {values.size} values, not {count}")
+    if not count or values.max() > peak:
+        raise ValueError("its values do not fit its header")
+    pixels = values.astype(dtype, copy=False).reshape(height, width, channels)
+    return make_picture(pixels, peak)
