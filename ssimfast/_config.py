@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ssimfast import _checks, _core
+from ssimfast import _checks
+from ssimfast._core import OPENMP, SIMD, default_workers
 from ssimfast._version import __version__
 
 
@@ -26,16 +27,16 @@ def show_config(mode: str = "stdout") -> dict[str, Any] | None:
     >>> sorted(show_config("dicts"))
     ['openmp', 'simd', 'version', 'workers']
     """
-    workers = _core.default_workers()
+    workers = default_workers()
     if _checks.one_of(mode, "mode", ("stdout", "dicts")) == "dicts":
         return {
             "version": __version__,
-            "simd": _core.SIMD,
-            "openmp": _core.OPENMP,
+            "simd": SIMD,
+            "openmp": OPENMP,
             "workers": workers,
         }
     print(f"ssimfast {__version__}")
-    print(f"instruction set: {_core.SIMD}")
-    print(f"OpenMP: {'yes' if _core.OPENMP else 'no (ordinary threads)'}")
+    print(f"instruction set: {SIMD}")
+    print(f"OpenMP: {'yes' if OPENMP else 'no (ordinary threads)'}")
     print(f"workers: {workers}")
     return None

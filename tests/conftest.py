@@ -9,6 +9,41 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+class NoSkips:
+    """Fail every skip that is not for the reference data or the platform.
+
+    A ``skipif`` mark is taken to speak of the platform, unless its reason names ffmpeg.
+    """
+
+    def judge(self, report, marks=()):
+        if report.skipped and not hasattr(report, "wasxfail"):
+            reason = report.longrepr[2].removeprefix("Skipped: ")
+            marked = any(mark.kwargs.get("reason") == reason for mark in marks)
+            if not (marked and "ffmpeg" not in reason) and "SSIMFAST_REFERENCE_DATA" not in reason:
+                report.outcome = "failed"
+                report.longrepr = f"SSIMFAST_NO_SKIPS forbids skipping {report.nodeid}: {reason}"
+        return report
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_make_collect_report(self):
+        return self.judge((yield))
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(self, item):
+        return self.judge((yield), item.iter_markers("skipif"))
+
+
+def pytest_configure(config):
+    # A plugin, because this file's own hooks do not see a skip in another conftest.py.
+    if os.environ.get("SSIMFAST_NO_SKIPS") == "1":
+        config.pluginmanager.register(NoSkips())
+    # Under xdist each core has a process, and idle threads must not spin on the others' cores.
+    # OpenMP keeps its number of threads, so that default calls still use them.
+    if getattr(config.option, "numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(2004)

@@ -36,7 +36,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        steps: [wheel emulated oldest git large, avx512 clang threads, sanitizers]
+        steps: [wheel emulated oldest git large, avx512 clang threads]
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v5

@@ -284,13 +284,13 @@ def test_stored_arrays_are_read_only_when_computed(tmp_path):
 
 @pytest.mark.parametrize(("workers", "expected"), [(None, 1), (3, 3)])
 def test_each_task_takes_one_thread_unless_asked(monkeypatch, workers, expected):
-    asked, run_windows = [], lazy.run_windows
+    asked, run_windows = [], lazy._scores.run_windows
 
     def spy(pair, *rest):
         asked.append(pair.workers)
         return run_windows(pair, *rest)
 
-    monkeypatch.setattr(lazy, "run_windows", spy)
+    monkeypatch.setattr(lazy._scores, "run_windows", spy)
     a = da.ones((40, 40), chunks=20, dtype=np.uint8)
     dask.compute(lazy.ssim(a, a, workers=workers), lazy.ssim_maps(a, a, workers=workers))
     assert asked == [expected] * 8
