@@ -3,69 +3,23 @@
 import os
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ssimfast._inputs.picture import BACKGROUNDS, Picture, cast
+from ssimfast._inputs.picture import BACKGROUNDS, Picture
 from ssimfast._types import Array
 from ssimfast.cli._report import REPORTS
 from ssimfast.cli._terminal import complain, progress
 from ssimfast.files import _draw, _write
-from ssimfast.files._align import align, missing_range
 from ssimfast.files._disk import FileError, Outputs, blame, extension
 from ssimfast.files._formats.base import Reading
-from ssimfast.files._read import identify, read_picture
+from ssimfast.files._round_trip import Store, as_grey, load
 
 
 def _load(options: Namespace, *paths: str) -> tuple[Picture, Picture, float]:
-    """The first and last of `paths` as finite, aligned, flat images, and their range."""
     reading = Reading(options.max_pixels, options.channel_axis)
-    pictures = [read_picture(identify(path), reading) for path in paths]
-    for picture in pictures:
-        if picture.pixels.ndim != 3:
-            raise FileError(picture.name, f"is {picture.size}, where a flat image is needed")
-        if not np.isfinite(picture.pixels).all():
-            raise FileError(picture.name, "holds NaN or infinity: replace those values")
-    background = BACKGROUNDS[options.background]
-    x, y, data_range = align(pictures[0], pictures[-1], options.data_range, background)
-    if data_range is None:
-        raise missing_range(x)
-    return x, y, data_range
-
-
-def _as_grey(*pictures: Picture) -> list[Picture]:
-    """With one channel if all are grey stored as colour, whose noise is not independent."""
-    if all((picture.pixels == picture.pixels[..., :1]).all() for picture in pictures):
-        return [replace(picture, pixels=picture.pixels[..., :1]) for picture in pictures]
-    return list(pictures)
-
-
-class _Store:
-    """Gives results the type and channels of an input, and counts what `path` cannot hold."""
-
-    def __init__(self, path: str, like: Picture, data_range: float) -> None:
-        self._path, self._like = path, like
-        self._dtype = like.pixels.dtype.newbyteorder("=")
-        self._peak = like.peak if self._dtype.kind == "u" else None
-        self.white = self._peak or data_range
-        self._outside = self._count = 0
-
-    def __call__(self, values: Array) -> Array:
-        values = np.atleast_3d(values)
-        values = cast(np.clip(values, 0, self._peak) if self._peak else values, self._dtype)
-        slack = self.white / 510  # half a step of 8 bits
-        self._outside += int(np.count_nonzero((values < -slack) | (values > self.white + slack)))
-        self._count += values.size
-        return np.ascontiguousarray(np.broadcast_to(values, self._like.pixels.shape))
-
-    def warn_of_clipping(self) -> None:
-        if self._outside and extension(self._path) not in _write.ARRAYS:
-            complain(
-                f"warning: {self._path}: {100 * self._outside / self._count:.3g}% of the values "
-                f"lie outside 0..{self.white:g} and were clipped: a .tif or .npy keeps them"
-            )
+    return load(paths, reading, options.data_range, BACKGROUNDS[options.background])
 
 
 def _sigma(options: Namespace, noisy: Picture) -> float:
@@ -73,7 +27,7 @@ def _sigma(options: Namespace, noisy: Picture) -> float:
         return options.sigma * noisy.gain
     from ssimfast.residual import estimate_sigma
 
-    (noisy,) = _as_grey(noisy)
+    (noisy,) = as_grey(noisy)
     with blame(noisy.name):
         sigma = estimate_sigma(
             noisy.array, channel_axis=noisy.channel_axis, workers=options.workers
@@ -99,8 +53,8 @@ def morph(options: Namespace) -> None:
     x, y, data_range = _load(options, options.first, options.last)
     _write.check_shape(names[0] if names else output, x.pixels.shape)
     like = max(x, y, key=lambda picture: picture.peak or np.inf)
-    store = _Store(os.path.join(output, "") if names else output, like, data_range)
-    x, y = _as_grey(x, y)
+    store = Store(os.path.join(output, "") if names else output, like, data_range)
+    x, y = as_grey(x, y)
     with blame(y.name):
         path = geodesic(x.array, y.array, data_range=data_range, channel_axis=x.channel_axis)
 
@@ -135,8 +89,8 @@ def denoise(options: Namespace) -> None:
     _write.check_output(outputs, options.output, _write.STILLS)
     noisy, _, data_range = _load(options, options.noisy)
     _write.check_shape(options.output, noisy.pixels.shape)
-    store = _Store(options.output, noisy, data_range)
-    (noisy,) = _as_grey(noisy)
+    store = Store(options.output, noisy, data_range)
+    (noisy,) = as_grey(noisy)
     sigma = _sigma(options, noisy)
     if options.sigma is None:
         print(f"estimated sigma {sigma / noisy.gain:.4g}", flush=True)
@@ -163,7 +117,7 @@ def residual(options: Namespace) -> None:
     if options.map is not None:
         _write.check_output(outputs, options.map, _write.STILLS)
     noisy, denoised, data_range = _load(options, options.noisy, options.denoised)
-    noisy, denoised = _as_grey(noisy, denoised)
+    noisy, denoised = as_grey(noisy, denoised)
     sigma = _sigma(options, noisy)
     removed = np.subtract(noisy.array, denoised.array, dtype=np.float64)
     common = {"channel_axis": noisy.channel_axis, "workers": options.workers}

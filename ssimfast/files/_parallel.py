@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Event
 from typing import TypeVar
 
 from ssimfast._workers import check_workers, environment_limit, usable_cores
@@ -18,9 +19,12 @@ def thread_count(workers: int | None) -> int:
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    stop: Event | None = None,
 ) -> Generator[Result, None, None]:
-    """``map`` on `threads` threads, reading only a few items ahead."""
+    """``map`` on `threads` threads, reading only a few items ahead. `stop` is set on leaving."""
     if threads == 1:
         yield from map(function, items)
         return
@@ -39,4 +43,6 @@ def ordered_map(
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
     finally:
+        if stop:
+            stop.set()
         pool.shutdown(cancel_futures=True)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
-from ssimfast._inputs.picture import Picture
+import numpy as np
+
+from ssimfast._inputs.picture import Picture, flatten
 from ssimfast.files._disk import FileError, blame, open_input
 from ssimfast.files._formats import FORMATS, UNKNOWN
 from ssimfast.files._formats.base import Format, Reading, Source
@@ -39,6 +41,15 @@ def read_picture(source: Source, reading: Reading) -> Picture:
         raise FileError(path, cause)
     with open_input(path) as file, blame(path, f"cannot read as {kind.name}"):
         return replace(kind.read(file, reading), name=path)
+
+
+def read_mask(path: str, max_pixels: int) -> Picture:
+    """True where an image is neither black nor transparent."""
+    picture = flatten(read_picture(identify(path), Reading(max_pixels)), 0)
+    inside = np.any(abs(picture.pixels) > 0, axis=-1, keepdims=True)  # NaN is outside
+    if not inside.any():
+        raise FileError(path, "the mask is all black, which leaves nothing to score")
+    return Picture(np.asarray(inside), 1, name=path)
 
 
 def read_animation(source: Source, reading: Reading) -> Iterator[Picture]:

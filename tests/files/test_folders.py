@@ -3,11 +3,13 @@ import io
 import os
 import sys
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import pytest
 
 import ssimfast
+from ssimfast.files._parallel import ordered_map
 
 
 @pytest.fixture
@@ -130,3 +132,18 @@ def test_progress_is_shown_on_a_terminal(run, expected, monkeypatch):
     shown = run("ref", "out")
     assert "3/3 pairs" in shown.err and "\n" not in shown.err
     assert (plain.err, plain.out) == ("", shown.out)
+
+
+def test_an_interruption_stops_the_jobs_that_are_running():
+    started, stop, stopped = Event(), Event(), []
+
+    def job(index):
+        if index == 0:
+            started.wait(10)
+            raise KeyboardInterrupt  # which arrives, as Ctrl-C does, while a result is awaited
+        started.set()
+        stopped.append(stop.wait(10))
+
+    with pytest.raises(KeyboardInterrupt):
+        list(ordered_map(job, [0, 1], 2, stop))
+    assert stopped == [True]
