@@ -11,7 +11,8 @@ from ssimfast._inputs.picture import Picture, flatten
 from ssimfast._types import Array, Mask, Progress, Shape
 from ssimfast.files._disk import FileError, warn
 from ssimfast.files._formats.base import Source
-from ssimfast.files._formats.video import Frame, read_video
+from ssimfast.files._formats.planes import Frame
+from ssimfast.files._formats.video import read_video
 from ssimfast.files._parallel import ordered_map
 from ssimfast.files._read import read_animation
 from ssimfast.files._scoring import Pair, Record, Scorer, Scores
@@ -120,7 +121,8 @@ class FrameScorer:
 
     def _luma_planes(self, *frames: Frame) -> bool:
         wanted = self._scorer.convention.color in ("luma", "luma-unrounded", "ycbcr")
-        return wanted and all("y" in frame.planes for frame in frames)
+        alike = len({frame.layout == "xyz" for frame in frames}) == 1  # CIE Y is not a luma
+        return wanted and alike and all("y" in frame.planes for frame in frames)
 
     def _score(self, frames: tuple[Frame, Frame]) -> tuple[dict[str, Scores], int]:
         """Scores by plane, and under "" their mean weighted by area."""

@@ -45,6 +45,12 @@ def first_fault(av: Any, opening: Any, index: int) -> tuple[int, str] | None:
     return None
 
 
+def is_mislabelled(decoder: Any, packet: Any) -> bool:
+    """Whether raw video in NUT is called RGB555, as FFmpeg calls any format that has no tag."""
+    claimed = decoder.name == "rawvideo" and decoder.pix_fmt == "rgb555le"
+    return claimed and packet.size not in (0, 2 * decoder.width * decoder.height)
+
+
 def needs_stamps(decoder: Any) -> bool:
     """Whether this is FFV1 before version 3, which has no checksums.
 

@@ -1,62 +1,19 @@
-"""Decode a video into its stored planes, a frame at a time."""
+"""Every video format, through FFmpeg, a frame at a time."""
 
 import contextlib
 import io
+import re
 from collections.abc import Generator
 from functools import partial
-from typing import Any, BinaryIO, NamedTuple
-
-import numpy as np
+from typing import Any, BinaryIO
 
 from ssimfast._extras import require
-from ssimfast._types import Array
 from ssimfast.files._disk import FileError, blame, open_input
 from ssimfast.files._formats import damage
 from ssimfast.files._formats.base import Reading, Source, size_of
+from ssimfast.files._formats.planes import Frame, unpack
 
-_CHROMA = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
-_FULL_RANGE = 2
 _PACKET_SIZES = (188, 192, 204)  # of MPEG transport streams
-
-
-class Frame(NamedTuple):
-    """Planes named y, u, v or r, g, b, and the video's length in frames if it declares one."""
-
-    planes: dict[str, Array]
-    bits: int
-    layout: str
-    full_range: bool
-    total: int
-
-
-def _subsampling(pixel_format: Any) -> tuple[int, int]:
-    return 16 // pixel_format.chroma_width(16), 16 // pixel_format.chroma_height(16)
-
-
-def _planes(frame: Any, total: int) -> Frame:
-    stored = frame.format
-    bits = max(8, *(component.bits for component in stored.components))
-    if bits > 16 or "f16" in stored.name:
-        raise ValueError(f"its pixel format, {stored.name}, is not supported")
-    if stored.is_rgb or stored.has_palette:
-        names, layout = "gbr", "gbrp"
-    elif len(stored.components) < 3:
-        names, layout = "y", "gray"
-    else:
-        names, layout = "yuv", f"yuv{_CHROMA[_subsampling(stored)]}p"
-    full_range = names != "yuv" or "yuvj" in stored.name or frame.color_range == _FULL_RANGE
-    planar = layout + (f"{bits}le" if bits > 8 else "")
-    if stored.name.replace("yuvj", "yuv").replace("yuva", "yuv") != planar:
-        frame = frame.reformat(format=planar)  # only unpacks: depth and subsampling stay
-    dtype = np.dtype("<u2" if bits > 8 else "u1")
-    planes = {
-        name: np.ndarray(
-            (plane.height, plane.width), dtype, plane, strides=(plane.line_size, dtype.itemsize)
-        )
-        for name, plane in zip(names, frame.planes, strict=False)
-    }
-    order = "rgb" if names == "gbr" else names
-    return Frame({name: planes[name] for name in order}, bits, layout, full_range, total)
 
 
 def _open(av: Any, source: Source, file: BinaryIO, max_pixels: int) -> Any:
@@ -83,7 +40,10 @@ def read_video(source: Source, reading: Reading, threads: int) -> Generator[Fram
     path, kind, _ = source
     try:
         av = require("av", "video")
-    except ModuleNotFoundError as error:
+        # Older ones crash when given options for a file, such as FLV, whose streams are found late.
+        if [int(part) for part in re.findall(r"\d+", av.__version__)] < [17, 1]:
+            raise ImportError(f'av {av.__version__} is too old: pip install "av>=17.1"')
+    except ImportError as error:
         cause = str(error) if kind.signature else f"{kind.refusal}; if it is a video, {error}"
         raise FileError(path, cause) from None
     logged = damage.errors_logged(av)
@@ -110,6 +70,9 @@ def read_video(source: Source, reading: Reading, threads: int) -> Generator[Fram
         for packet in packets:
             if packet.is_corrupt:
                 raise FileError(path, f"truncated or damaged near frame {count + 1}")
+            if kind.name == "NUT" and damage.is_mislabelled(decoder, packet):
+                cause = "its frames are not the rgb555le that it declares: write it with -c:v ffv1"
+                raise FileError(path, cause)
             end = max(end, (packet.pos or 0) + packet.size)
             frames = packet.decode()
             if not checked and damage.errors_logged(av) != logged:
@@ -121,7 +84,7 @@ def read_video(source: Source, reading: Reading, threads: int) -> Generator[Fram
                     break
                 count += 1
                 reading.check((frame.width, frame.height))
-                result = _planes(frame, stream.frames)
+                result = unpack(frame, stream.frames)
                 if stamped:
                     result = result._replace(planes={k: p.copy() for k, p in result.planes.items()})
                 if frame.is_corrupt or (stamped and damage.stamp(frame)):
