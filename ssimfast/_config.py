@@ -19,7 +19,7 @@ def show_config(mode: str = "stdout") -> dict[str, Any] | None:
     -------
     dict or None
         For "dicts": ``version``; ``simd``, the instruction set ("baseline", "avx2" or "avx512");
-        ``openmp``, whether threads come from OpenMP; and ``workers``, the default number now.
+        ``openmp``, whether it was built with OpenMP; and ``workers``, the default number now.
 
     Examples
     --------

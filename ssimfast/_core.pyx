@@ -1,5 +1,6 @@
 """The thread loop, and the bridge from Python buffers to the C tile routines."""
 
+import contextlib
 import os
 
 from ssimfast import _checks, _workers
@@ -24,16 +25,20 @@ cdef extern from "platform.h" nogil:
     #ifdef _OPENMP
     #include <omp.h>
     #define SF_OPENMP 1
+    #define SF_OPENMP_FUNCTION omp_get_max_threads
     #else
     #define SF_OPENMP 0
+    #define SF_OPENMP_FUNCTION NULL
     #define omp_get_max_threads() 0
     #endif
     """
     bint SF_OPENMP
+    int (*SF_OPENMP_FUNCTION)()
     int omp_get_max_threads()
     int sf_detect_simd()
-    void sf_watch_forks()
+    void sf_watch_forks(int (*)())
     bint sf_forked()
+    bint sf_claim_openmp()
     double sf_now()
     ptrdiff_t sf_take(ptrdiff_t*)
 
@@ -47,7 +52,11 @@ cdef int level = min(
 )
 SIMD = SIMD_NAMES[level]
 OPENMP = bool(SF_OPENMP)
-sf_watch_forks()
+sf_watch_forks(SF_OPENMP_FUNCTION)
+
+# Under binding, OpenMP would pin each calling thread for good, so ordinary threads stand in.
+cdef bint binding = _workers.BINDING
+cdef object as_it_is = contextlib.nullcontext()
 
 cdef double ROUND_SECONDS = 0.03  # between checks for Ctrl-C
 cdef double THREAD_SECONDS = 5e-5  # the least work that repays waking a thread
@@ -81,7 +90,8 @@ def default_workers():
     """The threads that ``workers=None`` allows now."""
     if sf_forked():
         return 1
-    limits = (_workers.usable_cores(), _workers.environment_limit(), omp_get_max_threads())
+    with _workers.unpinned() if binding else as_it_is:  # LLVM's runtime pins whoever asks it
+        limits = (_workers.usable_cores(), _workers.environment_limit(), omp_get_max_threads())
     return min([limit for limit in limits if limit])
 
 
@@ -106,7 +116,7 @@ cdef void run_round(Worker* team, int size) noexcept nogil:
     cdef int i
     if size == 1:
         drain(team)
-    elif SF_OPENMP and not sf_forked():
+    elif SF_OPENMP and not binding and sf_claim_openmp():
         for i in prange(size, num_threads=size, schedule="static"):
             drain(&team[i])
     else:
@@ -170,15 +180,16 @@ cdef int run_tasks(
         for i in range(size):
             team[i].round = &shared
             team[i].scratch = memory + (64 - <size_t>memory % 64) + i * pitch
-        while start < n_tasks:
-            shared.next = start
-            shared.stop = start = min(n_tasks, start + per_round)
-            with nogil:
-                if asked or size == 1:
-                    run_round(team, size)
-                else:
-                    run_default_round(team, size)
-            PyErr_CheckSignals()
+        with _workers.unpinned() if binding and size > 1 else as_it_is:
+            while start < n_tasks:
+                shared.next = start
+                shared.stop = start = min(n_tasks, start + per_round)
+                with nogil:
+                    if asked or size == 1:
+                        run_round(team, size)
+                    else:
+                        run_default_round(team, size)
+                PyErr_CheckSignals()
     finally:
         free(memory)
         free(team)

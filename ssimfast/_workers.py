@@ -1,16 +1,27 @@
-"""How many threads a call may use."""
+"""How many threads a call may use, and on which cores."""
 
+import contextlib
+import ctypes
 import functools
 import math
 import os
+import re
+from collections.abc import Iterator
 from typing import Any
 
 from ssimfast import _checks
 
+# Whether OpenMP is told to bind threads. Each copy of libgomp then pins the thread that loads it.
+BINDING = (
+    hasattr(os, "sched_setaffinity")
+    and any(os.environ.get(name) for name in ("OMP_PLACES", "OMP_PROC_BIND", "GOMP_CPU_AFFINITY"))
+    and os.environ.get("OMP_PROC_BIND", "").strip().lower() != "false"
+)
+
 
 def _read(*parts: str) -> str:
     try:
-        with open(os.path.join(*parts)) as file:
+        with open(os.path.join(*parts), errors="surrogateescape") as file:
             return file.read()
     except OSError:
         return ""
@@ -33,10 +44,63 @@ def cgroup_limit(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgr
     return limit
 
 
+def _places() -> Iterator[tuple[int, frozenset[int]]]:
+    """The number and the cores of each place, in every copy of libgomp that is loaded."""
+    for path in set(re.findall(r"/.*/libgomp[^/\n]*$", _read("/proc/self/maps"), re.MULTILINE)):
+        with contextlib.suppress(OSError, AttributeError):  # deleted since, or too old to say
+            runtime = ctypes.CDLL(path, os.RTLD_NOLOAD)
+            for place in range(runtime.omp_get_num_places()):
+                cores = (ctypes.c_int * runtime.omp_get_place_num_procs(place))()
+                runtime.omp_get_place_proc_ids(place, cores)
+                yield place, frozenset(cores)
+
+
+@functools.lru_cache
+def _open_to(mask: frozenset[int]) -> frozenset[int]:
+    """Where the helpers of a thread with this affinity may run, under binding."""
+    places = set(_places())
+    cores = frozenset(core for _, place in places for core in place)
+    # The first place is where libgomp pins a thread. Any other mask is the host's own choice.
+    return cores if (0, mask) in places else (cores & mask or mask)
+
+
+def _affinity() -> frozenset[int]:
+    if not hasattr(os, "sched_getaffinity"):
+        return frozenset(range(os.cpu_count() or 1))
+    return frozenset(os.sched_getaffinity(0))
+
+
+def _move_to(cores: frozenset[int]) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        with contextlib.suppress(OSError):  # the cores may have been withdrawn since
+            os.sched_setaffinity(0, cores)
+
+
+@contextlib.contextmanager
+def unpinned() -> Iterator[None]:
+    """Give this thread, and those it starts, all of OpenMP's places; then restore its affinity."""
+    if not BINDING:
+        yield
+        return
+    own = _affinity()
+    try:
+        _move_to(_open_to(own))
+        yield
+    finally:
+        _move_to(own)
+
+
+@contextlib.contextmanager
+def loading_openmp() -> Iterator[None]:
+    """Show a copy of libgomp all the cores as it loads, and undo its pinning of this thread."""
+    with unpinned():
+        yield
+    _open_to.cache_clear()
+
+
 def usable_cores() -> int:
-    """Cores left by affinity and the cgroup quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return int(min(len(affinity(0)) if affinity else os.cpu_count() or 1, cgroup_limit()))
+    """Cores left by affinity, OpenMP's places and the cgroup quota."""
+    return int(min(len(_open_to(_affinity()) if BINDING else _affinity()), cgroup_limit()))
 
 
 def environment_limit() -> int:

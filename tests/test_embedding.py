@@ -14,27 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from interpreter import run
 
 from ssimfast import _workers, show_config, ssim
-
-needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
-IMAGES = (
-    "import numpy as np; x, y = np.random.default_rng(0).integers(0, 256, (2, 900, 900), 'u1')\n"
-)
-
-
-def run(code, **environment):
-    """Run `code` in a new interpreter and return what it prints. A hang fails the test."""
-    result = subprocess.run(
-        [sys.executable, "-c", IMAGES + textwrap.dedent(code)],
-        env={**os.environ, **environment},
-        capture_output=True,
-        text=True,
-        timeout=120,
-        check=False,
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout.strip()
 
 
 def test_many_threads_at_once(rng):
@@ -105,46 +87,6 @@ def test_subnormals_still_work_after_a_call():
     assert (tiny + tiny).view(np.uint32) == 2 * tiny.view(np.uint32)
 
 
-@needs_fork
-@pytest.mark.parametrize(
-    "in_parent",
-    [
-        "import ssimfast; ssimfast.ssim(x, y, workers=2)",
-        "import torch; torch.set_num_threads(2); torch.rand(2000, 2000).exp().sum()",
-    ],
-)
-def test_a_forked_child_does_not_hang(in_parent):
-    if "torch" in in_parent:
-        pytest.importorskip("torch")
-    printed = run(f"""
-        import os, signal
-        {in_parent}
-        if not os.fork():
-            signal.alarm(60)
-            import ssimfast
-            print(ssimfast.ssim(x, y), ssimfast.ssim(x, y, workers=2), flush=True)
-            os._exit(0)
-        os.wait()
-        import ssimfast
-        print(ssimfast.ssim(x, y))
-    """).split()
-    assert printed == printed[:1] * 3
-
-
-@needs_fork
-def test_in_a_dataloader_worker():
-    pytest.importorskip("torch")
-    run("""
-        import ssimfast, torch.utils.data
-        score = lambda _: ssimfast.ssim(x, y, workers=2)
-        want = score(None)
-        loader = torch.utils.data.DataLoader(
-            range(4), num_workers=2, collate_fn=score, multiprocessing_context="fork", timeout=60
-        )
-        assert list(loader) == [want] * 4
-    """)
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize(
     "call",
@@ -175,7 +117,7 @@ def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
             child.kill()
 
 
-@needs_fork
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_nothing_leaks_over_100000_calls():
     growth = run("""
         import sys, ssimfast

@@ -1,8 +1,10 @@
+#define _GNU_SOURCE 1 /* dladdr */
 #include "platform.h"
 
 #ifdef _WIN32
 #include <windows.h>
 #else
+#include <dlfcn.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
@@ -50,7 +52,9 @@ static volatile int forked;
 int sf_forked(void) { return forked; }
 
 #ifdef _WIN32
-void sf_watch_forks(void) {}
+void sf_watch_forks(int (*openmp)(void)) { (void)openmp; }
+
+int sf_claim_openmp(void) { return 1; }
 
 double sf_now(void) {
     LARGE_INTEGER count, rate;
@@ -59,10 +63,29 @@ double sf_now(void) {
     return (double)count.QuadPart / (double)rate.QuadPart;
 }
 #else
+static int (*pause_openmp)(int kind);
+static _Thread_local int has_team;
+
+/* libgomp keeps a team for each thread that has used it, and shares it with every other library.
+   A child would inherit the forking thread's team without its threads, and wait for them. */
+static void dismiss_team(void) {
+    const int omp_pause_soft = 1;
+    if (has_team) pause_openmp(omp_pause_soft);
+    has_team = 0;
+}
+
 static void mark_forked(void) { forked = 1; }
 
-void sf_watch_forks(void) {
-    pthread_atfork(NULL, NULL, mark_forked);
+int sf_claim_openmp(void) { return has_team = pause_openmp && !forked; }
+
+void sf_watch_forks(int (*openmp)(void)) {
+    /* Ask the runtime that really serves us: the host may have loaded an older one over ours. */
+    Dl_info info;
+    void *runtime = NULL;
+    if (openmp && dladdr((void *)openmp, &info))
+        runtime = dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
+    if (runtime) pause_openmp = (int (*)(int))dlsym(runtime, "omp_pause_resource_all");
+    pthread_atfork(dismiss_team, NULL, mark_forked);
 #ifdef __linux__
     /* A fork before this library was loaded shows only in the kernel's PF_FORKNOEXEC flag. */
     char text[512] = {0};
