@@ -6,6 +6,7 @@ any processor of its platform. ``SSIMFAST_OPENMP=0`` builds without OpenMP and `
 """
 
 import os
+import re
 import sys
 import sysconfig
 import tempfile
@@ -40,9 +41,20 @@ OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() 
 LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
 
-def targets_x86() -> bool:
+def for_x86(flags: list[str]) -> list[str]:
+    """The flags, as far as the build is for x86-64: wholly, in one slice of several, or not."""
     target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
-    return any(name in target for name in ("x86_64", "amd64"))
+    if "universal2" in target or ("x86_64" in target and "arm64" in target):
+        return [part for flag in flags for part in ("-Xarch_x86_64", flag)]
+    return flags if "x86_64" in target or "amd64" in target else []
+
+
+def description() -> str:
+    """The README for PyPI, where a path leads nowhere: pictures go, and links become text."""
+    text = Path("README.md").read_text("utf-8")
+    path = r"\((?!https?://|#)([^)#]+)[^)]*\)"
+    text = re.sub(rf"!\[[^]]*\]{path}\n*", "", text)
+    return re.sub(rf"\[([^]]+)\]{path}", r"\1 (`\2` in the source)", text)
 
 
 class Build(build_ext):
@@ -78,8 +90,8 @@ class Build(build_ext):
         return [] if self.family == "msvc" else flags
 
     def compile_routine(self, source: Path, depends: list[str]) -> str:
-        by_set = X86_FLAGS[self.family] if targets_x86() else {}
-        flags = FLAGS[self.family] + by_set.get(source.stem.rpartition("_")[2], [])
+        simd = X86_FLAGS[self.family].get(source.stem.rpartition("_")[2], [])
+        flags = FLAGS[self.family] + for_x86(simd)
         return self.compiler.compile(
             [str(source)],
             self.build_temp,
@@ -109,12 +121,14 @@ def extension(source: Path) -> Extension:
         include_dirs=folders,
         depends=[path.as_posix() for folder in folders for path in Path(folder).rglob("*.[ch]")],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if LIMITED_API else [],
-        libraries=[] if sys.platform == "win32" else ["m"],
+        libraries={"win32": [], "linux": ["m", "dl"]}.get(sys.platform, ["m"]),
         py_limited_api=LIMITED_API,
     )
 
 
 setup(
+    long_description=description(),
+    long_description_content_type="text/markdown",
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("ssimfast").rglob("_core.pyx"))],
         build_dir="build/cython",

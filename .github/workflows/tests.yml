@@ -36,7 +36,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        steps: [wheel emulated oldest git large, avx512 clang threads]
+        steps: [wheel emulated git large, oldest, avx512 clang threads]
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v5
@@ -45,5 +45,5 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
-      - run: sudo apt-get update && sudo apt-get install -y clang libomp-dev qemu-user
+      - run: sudo apt-get update && sudo apt-get install -y clang ffmpeg libomp-dev qemu-user
       - run: .ci/portability ${{ matrix.steps }}
