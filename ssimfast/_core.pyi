@@ -18,4 +18,5 @@ class Job:
         mask: NDArray[np.bool_] | None,
         workers: int | None,
         gains: NDArray[np.float64] | None = None,
+        upstream: NDArray[Any] | None = None,
     ) -> tuple[NDArray[np.float64], NDArray[np.float64], list[NDArray[Any]]]: ...

@@ -29,25 +29,33 @@ cdef extern from "job.h" nogil:
     ctypedef struct sf_total:
         pass
 
+    ctypedef struct sf_range:
+        pass
+
     ctypedef struct sf_job:
         int simd, engine, ndim, border, running, omit_nan, luma, round_luma, pool
-        int any_maps, maps_are_float32, cancelled
-        ptrdiff_t items, channels, size, stride
+        int any_maps, maps_are_float32, range_step, cancelled
+        ptrdiff_t items, channels
+        ptrdiff_t size[SF_AXES]
+        ptrdiff_t stride[SF_AXES]
         ptrdiff_t shape[SF_AXES]
         ptrdiff_t pad[SF_AXES]
         ptrdiff_t windows[SF_AXES]
         ptrdiff_t extent[SF_AXES]
         ptrdiff_t tile[SF_AXES]
-        const double* taps
-        const float* taps32
+        const double* taps[SF_AXES]
+        const double* taps64[SF_AXES]
+        const float* taps32[SF_AXES]
+        const sf_range* ranges
         sf_array x, y, mask
-        double luma_offset, scale, c1, c2, correction, p, q
+        double correction, p, q
         double luma_weights[3]
         double exponents[3]
         double polynomial[3]
         double weights[2]
         void* maps[SF_FIELDS]
         const double* gains
+        const void* upstream
         sf_total* totals
 
     ptrdiff_t sf_task_count(const sf_job*)
@@ -85,7 +93,7 @@ cdef class Call:
     """One run of a job. It holds the arrays in place for as long as a thread may use them."""
 
     cdef sf_job job
-    cdef Py_buffer views[SF_FIELDS + 5]
+    cdef Py_buffer views[SF_FIELDS + 6]
     cdef int held
 
     cdef Py_buffer* hold(self, array, int flags) except NULL:
@@ -142,7 +150,7 @@ cdef class Job:
     """Everything about a pass but its arrays. ``_engine/plan.py`` makes and explains these."""
 
     cdef sf_job job
-    cdef const double[::1] taps
+    cdef const double[::1] taps, taps64, ranges
     cdef const float[::1] taps32
     cdef tuple fields
     cdef object map_dtype
@@ -150,9 +158,9 @@ cdef class Job:
     cdef readonly tuple shape, map_shape
 
     def __init__(
-        self, *, engine, shape, dtypes, tile, seconds, windows, extent, size=1, stride=1, pad=None,
-        border="valid", running=False, taps=None, taps32=None, omit_nan=False, luma=None,
-        scale=1.0, c1=0.0, c2=0.0, correction=1.0, exponents=(1, 1, 1), pool="none",
+        self, *, engine, shape, dtypes, tile, seconds, windows, extent, ranges, size=None,
+        stride=None, pad=None, border="valid", running=False, taps=None, omit_nan=False,
+        luma=None, correction=1.0, exponents=(1, 1, 1), pool="none",
         polynomial=(0, 0, 0), p=2.0, q=2.0, weights=(1, 1), fields=(), map_dtype=None,
     ):
         cdef sf_job* job = &self.job
@@ -160,22 +168,31 @@ cdef class Job:
         if job.ndim > SF_AXES:
             raise ValueError(f"at most {SF_AXES} spatial axes are supported, not {job.ndim}")
         job.items, job.channels = shape[0], 1 if luma else shape[1]
+        if taps is not None:
+            self.taps, self.taps64, self.taps32 = taps
+        cdef ptrdiff_t first = 0
         for axis in range(job.ndim):
             job.shape[axis], job.pad[axis] = shape[axis + 2], pad[axis] if pad else 0
+            job.size[axis], job.stride[axis] = (size[axis], stride[axis]) if size else (1, 1)
             job.windows[axis], job.extent[axis] = windows[axis], extent[axis]
             job.tile[axis] = tile[axis]
-        job.size, job.stride, job.border, job.running = size, stride, BORDERS.index(border), running
-        if taps is not None:
-            self.taps, self.taps32 = taps, taps32
-            job.taps, job.taps32 = &self.taps[0], &self.taps32[0]
+            if taps is not None:
+                job.taps[axis], job.taps64[axis] = &self.taps[first], &self.taps64[first]
+                job.taps32[axis] = &self.taps32[first]
+                first += job.size[axis]
+        job.border, job.running = BORDERS.index(border), running
+        if len(ranges) not in (1, job.items):
+            raise ValueError("the ranges do not fit the plan")
+        self.ranges = np.array(ranges, np.float64).reshape(4 * len(ranges))
+        job.ranges, job.range_step = <const sf_range*>&self.ranges[0], len(ranges) > 1
         set_type(&job.x, dtypes[0])
         set_type(&job.y, dtypes[1])
         job.mask.type, job.mask.bytes, job.omit_nan = SF_BOOL, 1, omit_nan
         if luma:
             job.luma = True
             job.luma_weights = luma[0]
-            job.luma_offset, job.round_luma = luma[1:]
-        job.scale, job.c1, job.c2, job.correction = scale, c1, c2, correction
+            job.round_luma = luma[1]
+        job.correction = correction
         job.exponents = exponents
         job.polynomial = polynomial
         job.weights = weights
@@ -185,7 +202,7 @@ cdef class Job:
         self.shape, self.map_shape = shape, (job.items, job.channels, *extent)
         self.map_dtype, self.seconds = map_dtype, seconds
 
-    def run(self, x, y, mask, workers, gains=None):
+    def run(self, x, y, mask, workers, gains=None, upstream=None):
         """Return the pooled values and window counts, per item and channel, and the maps."""
         cdef Call call = Call.__new__(Call)
         cdef sf_job* job = &call.job
@@ -199,6 +216,11 @@ cdef class Job:
             call.point(&job.mask, mask)
         if gains is not None:
             job.gains = <const double*>call.hold(gains, PyBUF_C_CONTIGUOUS).buf
+        if upstream is not None:
+            shape = (job.items, job.channels, *[job.windows[axis] for axis in range(job.ndim)])
+            if upstream.shape != shape or upstream.dtype != self.map_dtype:
+                raise ValueError("the weights do not fit the plan")
+            job.upstream = call.hold(upstream, PyBUF_C_CONTIGUOUS).buf
         maps = [empty(self.map_shape, self.map_dtype) for _ in self.fields]
         for field, array in zip(self.fields, maps):
             job.maps[<int>field] = call.hold(array, writable).buf

@@ -1,37 +1,31 @@
 """The kernel's passes over a checked pair."""
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ssimfast._convention import Convention
+from ssimfast._convention import Convention, lines
 from ssimfast._engine import plan
 from ssimfast._engine.plan import Blocks, Objective
+from ssimfast._inputs.axes import check_sides
 from ssimfast._inputs.pair import FLOAT64, Pair
 from ssimfast._types import Array, Floats, Shape
 
 
-def check_window_fits(pair: Pair) -> None:
-    """Refuse a side shorter than the window, unless the convention pads channels on purpose."""
-    convention, sides = pair.convention, pair.x.shape[2:]
-    size, side = convention.window.size, min(sides)
-    if side >= size or (convention.color == "volume" and convention.border != "valid"):
-        return
-    axis = pair.axes[2 + sides.index(side)]
-    fix = f"use larger images, or a smaller window such as Convention(window=box({side}))"
-    if side <= 4 and len(sides) > 1 and pair.axes[1] is None:
-        fix = f"if that axis holds channels, pass channel_axis={axis}; otherwise {fix}"
-    elif len(sides) > 2 and pair.axes[0] is None:
-        fix = f"if that axis lists separate images, pass batch_axis={axis}; otherwise {fix}"
-    shrunk = " after downsampling" if convention.downsample else ""
-    raise ValueError(
-        f"axis {axis} has length {side}{shrunk}, shorter than the window of {size}: {fix}"
-    )
+def check_window_fits(pair: Pair, blocks: Blocks | None = None) -> None:
+    """Check the sides that the windows will see, once `pair` is shrunk to any `blocks`."""
+    shape = pair.x.shape
+    check_sides(blocks.counts if blocks else shape[2:], shape[1], pair.axes, pair.convention)
 
 
 def run_windows(
-    pair: Pair, objective: Objective, fields: tuple[str, ...] = (), gains: Floats | None = None
+    pair: Pair,
+    objective: Objective,
+    fields: tuple[str, ...] = (),
+    gains: Floats | None = None,
+    upstream: Array | None = None,
 ) -> tuple[Floats, Floats, list[Array]]:
     """The objective's mean and the windows in it, per item and channel, and the maps asked for."""
     x, y = pair.x, pair.y
@@ -41,13 +35,14 @@ def run_windows(
         pair.masked,
         pair.omit_nan,
         pair.convention,
-        pair.data_range,
+        pair.spans,
+        pair.offsets,
         pair.luma,
         pair.dtype,
         objective,
         fields,
     )
-    return job.run(x, y, pair.mask, pair.workers, gains)
+    return job.run(x, y, pair.mask, pair.workers, gains, upstream)
 
 
 def pool_windows(pair: Pair, objective: Objective) -> tuple[Floats, Floats]:
@@ -74,7 +69,14 @@ def shrink(pair: Pair, blocks: Blocks, dtype: np.dtype[Any] = FLOAT64) -> tuple[
     """The pair of block means and, under a mask, the pixels counted in each block."""
     x, y = pair.x, pair.y
     job = plan.shrink_job(
-        x.shape, (x.dtype, y.dtype), pair.masked, pair.omit_nan, pair.luma, dtype, blocks
+        x.shape,
+        (x.dtype, y.dtype),
+        pair.masked,
+        pair.omit_nan,
+        pair.offsets,
+        pair.luma,
+        dtype,
+        blocks,
     )
     small_x, small_y, *rest = job.run(x, y, pair.mask, pair.workers)[2]
     counts = rest[0] if rest else None
@@ -84,18 +86,37 @@ def shrink(pair: Pair, blocks: Blocks, dtype: np.dtype[Any] = FLOAT64) -> tuple[
         y=small_y,
         mask=None if counts is None else counts > 0,
         omit_nan=False,
+        offsets=(0.0,),
         luma=None,
-        axes=(pair.axes[0], None, *pair.axes[2:]) if pair.luma else pair.axes,
+        axes=pair.axes._replace(channel=None) if pair.luma else pair.axes,
     )
     return small, counts
 
 
 def downsampling_blocks(sides: Shape, convention: Convention) -> Blocks | None:
     """Wang's blocks for the convention's downsampling, or None if there is none to do."""
-    factor = (min(sides) + 128) // 256 if convention.downsample is True else convention.downsample
+    if not convention.downsample:
+        return None
+    shrunk = [not line.alone for line in lines(convention, len(sides))]
+    own = [*itertools.compress(sides, shrunk)] or [1]
+    factor = (min(own) + 128) // 256 if convention.downsample is True else convention.downsample
     if factor <= 1:
         return None
-    if factor > max(sides):
+    if factor > max(own):
         raise ValueError(f"downsample={factor} is larger than the image, {sides}: lower it")
-    counts = tuple(-(-side // factor) for side in sides)
-    return Blocks(factor, counts, ((factor - 1) // 2,) * len(sides), "symmetric")
+    sizes = tuple(factor if each else 1 for each in shrunk)
+    counts = tuple(-(-side // size) for side, size in zip(sides, sizes, strict=True))
+    return Blocks(sizes, counts, tuple((size - 1) // 2 for size in sizes), "symmetric")
+
+
+def halving_blocks(sides: Shape, convention: Convention) -> Blocks:
+    """The step from one scale of MS-SSIM to the next."""
+    odd = convention.odd_size
+    sizes = tuple(2 - line.alone for line in lines(convention, len(sides)))
+    extra = [side % size for side, size in zip(sides, sizes, strict=True)]
+    counts = (
+        n // size + more * (odd != "drop")
+        for n, size, more in zip(sides, sizes, extra, strict=True)
+    )
+    pad = tuple(more * (odd == "zero") for more in extra)
+    return Blocks(sizes, tuple(counts), pad, "zero" if odd == "zero" else "replicate")

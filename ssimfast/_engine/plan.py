@@ -5,15 +5,18 @@ Plans depend on shapes and options only, never on threads or pixel values, and a
 
 import functools
 import math
+import operator
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssimfast._convention import Convention, Window
+from ssimfast._convention import Convention, Line, Window, lines
 from ssimfast._core import Job
 from ssimfast._inputs.pair import FLOAT32, FLOAT64, Luma
 from ssimfast._types import Array, Floats, Shape
 
+Constants = tuple[float, float, float]
 DTypes = tuple[np.dtype[Any], np.dtype[Any]]
 
 
@@ -39,18 +42,6 @@ _WIDTHS = {"fast32": 1024, "fast64": 512, "stable": 256, "packed": 512}
 _TAP_SECONDS = {"fast32": 6e-11, "fast64": 1.2e-10, "stable": 5e-10}
 
 
-def count_windows(sides: Shape, convention: Convention) -> Shape:
-    """Windows along each axis."""
-    reach = convention.window.size if convention.border == "valid" else 1
-    return tuple((side - reach) // convention.stride + 1 for side in sides)
-
-
-def padding(convention: Convention) -> tuple[int, int]:
-    """Pixels added before and after each axis."""
-    size = convention.window.size
-    return (0, 0) if convention.border == "valid" else (size // 2, (size - 1) // 2)
-
-
 @functools.lru_cache(maxsize=256)
 def window_job(
     shape: Shape,
@@ -58,25 +49,35 @@ def window_job(
     masked: bool,
     omit_nan: bool,
     convention: Convention,
-    data_range: float | None,
+    spans: tuple[float, ...] | None,
+    offsets: tuple[float, ...],
     luma: Luma | None,
     dtype: np.dtype[Any],
     objective: Objective,
     fields: tuple[str, ...],
 ) -> Job:
     """Plan a pass over the windows. The field "gradient" makes it a pass over the pixels."""
-    window, sides = convention.window, shape[2:]
-    size, stride, ndim = window.size, min(convention.stride, max(sides)), len(sides)
-    gradient = "gradient" in fields
+    sides, ndim, gradient = shape[2:], len(shape) - 2, "gradient" in fields
+    along = lines(convention, ndim)
+    sizes = tuple(line.size for line in along)
+    strides = tuple(min(line.stride, max(sides)) for line in along)
+    size, stride, volume = max(sizes), max(strides), math.prod(sizes)
     exponents = convention.exponents if objective.uses_exponents else (1, 1, 1)
     integers = not luma and all(each.kind in "bui" for each in dtypes)
-    correction = 1 / (1 - float(size) ** -ndim) if convention.sample_covariance else 1.0
-    scale, c1, c2 = _constants(convention, data_range, correction, ndim, integers)
+    correction = 1 / (1 - 1 / volume) if convention.sample_covariance else 1.0
+    constants = [_constants(convention, span, volume, integers) for span in spans or (1.0,)]
+    scales, *both = zip(*constants, strict=True)
 
-    whole_sums = window.sigma is None and integers and all(each.itemsize <= 2 for each in dtypes)
-    running = whole_sums and size > 11 * stride and size**ndim < 2**19
+    small_integers = integers and all(each.itemsize <= 2 for each in dtypes) and not any(offsets)
+    whole_sums = small_integers and convention.window.sigma is None
+    running = (
+        whole_sums
+        and size > 11 * stride
+        and volume < 2**19
+        and all(map(operator.ge, sizes, strides))
+    )
     if (
-        not (1e-20 < scale < 1e20 and max(c1, c2) < 1e6)
+        not (1e-20 < min(scales) <= max(scales) < 1e20 and max(map(max, both)) < 1e6)
         or exponents != (1, 1, 1)
         or _STABLE_FIELDS.intersection(fields)
     ):
@@ -84,25 +85,28 @@ def window_job(
     elif (
         whole_sums
         and dtypes[0] == dtypes[1] == np.uint8
-        and (ndim, masked, gradient) == (2, False, False)
+        and (sizes, strides, masked, gradient) == ((size, size), (stride, stride), False, False)
         and size <= 128
         and stride in (1, 2, 4)
     ):
         engine = "packed"
-    elif min(c1, c2) < 1e-9:
+    elif min(map(min, both)) < 1e-9:
         engine = "stable"
     else:
         engine = "fast32" if dtype == FLOAT32 and not running else "fast64"
 
-    windows = count_windows(sides, convention)
-    before, after = padding(convention)
-    extent = tuple(side + before + after for side in sides) if gradient else windows
-    tile = _window_tile(engine, extent, size, 1 if gradient else stride, gradient)
-    halo = math.prod(1 + (size - 1) / (side * stride) for side in tile)
-    taps = 8 + (12 if running else size / stride) * ndim
+    windows = tuple(map(Line.windows, along, sides))
+    padded = tuple(side + sum(line.pad) for side, line in zip(sides, along, strict=True))
+    extent = padded if gradient else windows
+    # Leading axes that are left alone only list planes, so a tile takes one step along each.
+    top = next(axis for axis, line in enumerate(along) if not line.alone or axis >= ndim - 2)
+    steps = 1 if gradient else stride
+    tile = (1,) * top + _window_tile(engine, extent[top:], size, steps, gradient)
+    halo = math.prod(1 + (n - 1) / (side * stride) for n, side in zip(sizes, tile, strict=True))
+    taps = 8 + sum(12 if running else n / stride for n in sizes[top:])
     per_pixel = 6e-10 if engine == "packed" else _TAP_SECONDS[engine] * taps
     per_window = 4e-8 * (exponents != (1, 1, 1) or not {objective.p, objective.q} <= {1, 2})
-    pixels = math.prod(count * min(size, stride) for count in windows)
+    pixels = math.prod(windows) * math.prod(map(min, sizes, strides))
     seconds = pixels * halo * per_pixel * (1 + 2 * gradient) + math.prod(windows) * per_window
     return Job(
         engine=engine,
@@ -112,18 +116,15 @@ def window_job(
         seconds=seconds * shape[0] * shape[1],
         windows=windows,
         extent=extent,
-        size=size,
-        stride=stride,
-        pad=(before,) * ndim,
+        size=sizes,
+        stride=strides,
+        pad=[line.pad[0] for line in along],
         border=convention.border,
         running=running,
-        taps=_tap_rows(window, ndim, FLOAT64),
-        taps32=_tap_rows(window, ndim, FLOAT32),
+        taps=_taps(tuple(line.window for line in along)),
         omit_nan=omit_nan,
         luma=luma,
-        scale=scale,
-        c1=c1,
-        c2=c2,
+        ranges=_ranges(offsets, constants),
         correction=correction,
         exponents=exponents,
         pool=objective.pool,
@@ -137,9 +138,9 @@ def window_job(
 
 
 class Blocks(NamedTuple):
-    """Blocks of `size` a side: how many along each axis, and how far before it they start."""
+    """Along each axis: a block's size, how many there are, and how far before it they start."""
 
-    size: int
+    sizes: Shape
     counts: Shape
     pad: Shape
     border: str
@@ -151,26 +152,28 @@ def shrink_job(
     dtypes: DTypes,
     masked: bool,
     omit_nan: bool,
+    offsets: tuple[float, ...],
     luma: Luma | None,
     dtype: np.dtype[Any],
     blocks: Blocks,
 ) -> Job:
     """Plan the means over `blocks`, and under a mask the pixels counted in each."""
-    lines = blocks.size ** (len(shape) - 3)
+    *others, width = blocks.sizes
     return Job(
         engine="shrink",
         shape=shape,
         dtypes=dtypes,
-        tile=_tile(blocks.counts, 2048 // blocks.size, 1, 64 // lines),
+        tile=_tile(blocks.counts, 2048 // width, 1, 64 // math.prod(others)),
         seconds=5e-10 * math.prod(shape),
         windows=blocks.counts,
         extent=blocks.counts,
-        size=blocks.size,
-        stride=blocks.size,
+        size=blocks.sizes,
+        stride=blocks.sizes,
         pad=blocks.pad,
         border=blocks.border,
         omit_nan=omit_nan,
         luma=luma,
+        ranges=_ranges(offsets),
         fields=("mean_x", "mean_y", "count")[: 2 + masked],
         map_dtype=dtype,
     )
@@ -178,7 +181,7 @@ def shrink_job(
 
 @functools.lru_cache(maxsize=256)
 def squares_job(shape: Shape, dtypes: DTypes, omit_nan: bool, luma: Luma | None) -> Job:
-    """Plan the mean squared difference."""
+    """Plan the mean squared difference, which no offset changes."""
     sides = shape[2:]
     tile, room = [], 2**17
     for side in reversed(sides):
@@ -194,38 +197,51 @@ def squares_job(shape: Shape, dtypes: DTypes, omit_nan: bool, luma: Luma | None)
         extent=sides,
         omit_nan=omit_nan,
         luma=luma,
+        ranges=_ranges((0.0,)),
     )
 
 
-def _constants(
-    convention: Convention, data_range: float | None, correction: float, ndim: int, integers: bool
-) -> tuple[float, float, float]:
+def _ranges(offsets: Sequence[float], constants: Sequence[Constants] = ((1, 0, 0),)) -> Floats:
+    """Rows of job.h's sf_range: one, or one for each item."""
+    rows = np.empty((max(len(offsets), len(constants)), 4))
+    rows[:, 0], rows[:, 1:] = offsets, constants
+    return rows
+
+
+def _constants(convention: Convention, span: float, volume: int, integers: bool) -> Constants:
     """A power of two that brings the range near 1, and C1 and C2 on that scale.
 
     Dividing C2 by the sample-covariance factor is the same as multiplying the variances by it.
     """
-    span = data_range or 1.0
     scale = math.ldexp(1, min(max(-math.frexp(span)[1], -1000), 1000))
     first, second = convention.k1 * (span * scale), convention.k2 * (span * scale)
-    c1, c2 = first * first, second * second / correction
+    c1, c2 = first * first, second * second
+    if convention.sample_covariance:
+        c2 /= 1 / (1 - 1 / volume)
     if convention.round_constants and integers:
-        unit = (scale / convention.window.size**ndim) ** 2
+        unit = (scale / volume) ** 2
         if 0 < unit < math.inf:
             c1, c2 = (float(np.floor(c / unit + 0.5)) * unit for c in (c1, c2))
     return scale, c1, c2
 
 
-def _tap_rows(window: Window, ndim: int, dtype: np.dtype[Any]) -> Array:
-    """The taps as they are, for lines, and for slabs; see job.h.
+@functools.lru_cache(maxsize=64)
+def _taps(windows: tuple[Window, ...]) -> tuple[Array, ...]:
+    """Every axis's taps in a row: as they are, then for the fast engines' two types; see job.h."""
+    plain = [window.taps for window in windows]
+    return np.concatenate(plain), _fast_taps(plain, FLOAT64), _fast_taps(plain, FLOAT32)
 
-    After rounding they must still weigh 1 in all, or the excess would bias every variance.
-    """
-    taps = window.taps
-    if ndim == 1:
-        return np.tile(_rounded(taps, 1, dtype), 3)
-    line = (taps / taps.max()).astype(dtype)
-    total = math.fsum(line.tolist()) ** (-1 / (ndim - 1))
-    return np.concatenate([taps.astype(dtype), line, _rounded(taps * total, total, dtype)])
+
+def _fast_taps(plain: list[Floats], dtype: np.dtype[Any]) -> Array:
+    """After rounding they must still weigh 1 in all, or the excess would bias every variance."""
+    *slabs, line = plain
+    if not (shared := sum(len(taps) > 1 for taps in slabs)):
+        return np.concatenate([_rounded(taps, 1, dtype) for taps in plain])
+    line = (line / line.max()).astype(dtype)
+    total = math.fsum(line.tolist()) ** (-1 / shared)
+    totals = [total if len(taps) > 1 else 1 for taps in slabs]
+    rounded = (_rounded(taps * n, n, dtype) for taps, n in zip(slabs, totals, strict=True))
+    return np.concatenate([*rounded, line])
 
 
 def _rounded(exact: Floats, total: float, dtype: np.dtype[Any]) -> Array:

@@ -6,14 +6,17 @@ from typing import Any, get_args
 import numpy as np
 
 from ssimfast import _checks
-from ssimfast._engine.adjoints import unmix, unshrink, window_gradient
+from ssimfast._convention import Convention, Line, lines
+from ssimfast._engine.adjoints import omitted, unmix, unshrink, window_gradient
 from ssimfast._engine.passes import (
     check_window_fits,
     downsampling_blocks,
+    halving_blocks,
     pool_windows,
+    run_windows,
     shrink,
 )
-from ssimfast._engine.plan import S2_DEFICIT, SSIM_DEFICIT, Blocks, Objective
+from ssimfast._engine.plan import NOTHING, S2_DEFICIT, SSIM_DEFICIT, Blocks, Objective
 from ssimfast._inputs.pair import FLOAT64, Pair
 from ssimfast._types import Array, Floats, Pooling, Shape
 
@@ -35,11 +38,10 @@ class Pyramid:
     def __init__(self, pair: Pair, objective: Objective = SSIM_DEFICIT) -> None:
         self.levels = [pair]
         self.steps: list[tuple[Blocks, Array | None]] = []
-        if pair.convention.downsample and (
-            blocks := downsampling_blocks(pair.x.shape[2:], pair.convention)
-        ):
+        blocks = downsampling_blocks(pair.x.shape[2:], pair.convention)
+        check_window_fits(pair, blocks)
+        if blocks:
             self.descend(blocks, FLOAT64)
-        check_window_fits(self.levels[-1])
         # What is pooled at each of the last levels.
         self.stages = [(self.levels[-1], objective)]
 
@@ -48,10 +50,11 @@ class Pyramid:
         self.levels.append(small)
         self.steps.append((blocks, counts))
 
-    def gradient(self, gains: Floats, of_x: bool = False) -> Array:
+    def gradient(self, gains: Floats, of_x: bool = False, upstream: Array | None = None) -> Array:
         """The derivative of the sum over windows, in the caller's layout.
 
         `gains` weighs each window's objective, and has the axes (stage, item, channel).
+        With one stage, `upstream` may weigh each window further.
         """
         stages, total = list(zip(self.stages, gains, strict=True)), None
         for level in reversed(range(len(self.levels))):
@@ -61,7 +64,7 @@ class Pyramid:
                 (pair, objective), weights = stages.pop()
                 if of_x:  # every objective is symmetric in the two images
                     pair = replace(pair, x=pair.y, y=pair.x)
-                part = window_gradient(pair, objective, weights)
+                part = window_gradient(pair, objective, weights, upstream)
                 total = part if total is None else np.add(part, total, out=part)
         assert total is not None
         return self.levels[0].restore(unmix(total, self.levels[0]))
@@ -84,6 +87,42 @@ class SingleScale(Pyramid):
         return -1 / (self.counts.shape[1] * self.counts[None])
 
 
+class Map(Pyramid):
+    """The SSIM of every window."""
+
+    def compute(self, fields: tuple[str, ...] = ("ssim",)) -> list[Array]:
+        """Each of `fields`, in the caller's layout."""
+        pair = self.levels[-1]
+        return [pair.restore(values) for values in run_windows(pair, NOTHING, fields)[2]]
+
+    def pull_back(self, upstream: Array, of_x: bool = False) -> Array:
+        """The derivative of the map's sum under weights `upstream`, which have the map's shape."""
+        weights = np.ascontiguousarray(self.arrange(upstream), self.levels[-1].dtype)
+        return self.gradient(np.full((1, *weights.shape[:2]), -1.0), of_x, weights)
+
+    def counted(self) -> Any:
+        """Which windows are centred inside the mask, with the kernel's axes."""
+        pair = self.levels[-1]
+        if not pair.masked:
+            return True
+        inside = True if pair.mask is None else pair.mask
+        if pair.omit_nan:
+            inside = inside & ~omitted(pair)
+        along = lines(pair.convention, pair.x.ndim - 2)
+        firsts = (line.size // 2 - line.pad[0] for line in along)
+        counts = map(Line.windows, along, pair.x.shape[2:])
+        centres = [
+            slice(a, a + n * line.stride, line.stride)
+            for a, n, line in zip(firsts, counts, along, strict=True)
+        ]
+        return np.asarray(inside)[:, :, *centres]
+
+    def arrange(self, values: Array) -> Array:
+        """View a map with the kernel's axes."""
+        pair = self.levels[-1]
+        return (pair.axes._replace(channel=None) if pair.luma else pair.axes).arrange(values)
+
+
 class MultiScale(Pyramid):
     """MS-SSIM: S2 at each scale but the coarsest, and SSIM there."""
 
@@ -92,13 +131,13 @@ class MultiScale(Pyramid):
         self.weights = check_weights(weights)
         super().__init__(pair)
         convention = pair.convention
-        _check_size(self.levels[-1], len(self.weights))
+        check_scales(self.levels[-1].x.shape[2:], convention, len(self.weights))
         fine = replace(convention, border="valid") if convention.valid_fine_scales else convention
         # Means of small integers fit float32; any other data might lose its detail there.
         small = all(z.dtype.kind in "bui" and z.dtype.itemsize == 1 for z in (pair.x, pair.y))
         for _ in self.weights[1:]:
             level = self.levels[-1]
-            blocks = _halves(level.x.shape[2:], convention.odd_size)
+            blocks = halving_blocks(level.x.shape[2:], convention)
             self.descend(blocks, pair.dtype if small else FLOAT64)
             self.stages[-1:] = (
                 (replace(level, convention=fine), S2_DEFICIT),
@@ -131,28 +170,28 @@ def check_weights(weights: Any) -> Floats:
     return checked
 
 
-def _halves(sides: Shape, odd_size: str) -> Blocks:
-    counts = tuple((side + (odd_size != "drop")) // 2 for side in sides)
-    pad = tuple(side % 2 * (odd_size == "zero") for side in sides)
-    return Blocks(2, counts, pad, "zero" if odd_size == "zero" else "replicate")
+def check_scales(sides: Shape, convention: Convention, scales: int) -> None:
+    """Refuse sides that the window would not fit at the coarsest scale."""
 
-
-def _check_size(pair: Pair, scales: int) -> None:
-    size, side = pair.convention.window.size, min(pair.x.shape[2:])
-
-    def least(count: int) -> int:
-        if pair.convention.odd_size == "drop":
+    def least(size: int, count: int) -> int:
+        if convention.odd_size == "drop":
             return size << (count - 1)
         return ((size - 1) << (count - 1)) + 1
 
-    if side < least(scales):
-        fit = sum(least(count) <= side for count in range(1, scales))
-        fix = (
-            f"pass fewer weights, such as weights={WEIGHTS[:fit]}" if fit else "pass larger images"
-        )
-        if pair.convention.color == "volume" and side <= 4:
-            fix = 'keep the channels apart with channel_axis and color="channels"'
-        raise ValueError(
-            f"{scales} scales with a window of {size} need sides of at least {least(scales)}, "
-            f"but one is {side}: {fix}"
-        )
+    along = zip(sides, lines(convention, len(sides)), strict=True)
+    halved = [(side, line.size) for side, line in along if not line.alone]
+    for side, size in sorted(halved):
+        if side < least(size, scales):
+            fit = sum(all(least(n, count) <= s for s, n in halved) for count in range(1, scales))
+            fix = "pass larger images"
+            if fit:
+                # The usual weights sum to 1, and a lighter total would raise every score.
+                total = sum(WEIGHTS[:fit])
+                fewer = tuple(round(weight / total, 4) for weight in WEIGHTS[:fit])
+                fix = f"pass fewer weights, such as weights={fewer}"
+            if convention.color == "volume" and side <= 4:
+                fix = 'keep the channels apart with channel_axis and color="channels"'
+            raise ValueError(
+                f"{scales} scales with a window of {size} need sides of at least "
+                f"{least(size, scales)}, but one is {side}: {fix}"
+            )

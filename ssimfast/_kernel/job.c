@@ -22,6 +22,8 @@ static sf_engine *engine_of(const sf_job *job, int engine) {
 static void start_tile(sf_tile *tile, const sf_job *job, void *scratch) {
     tile->job = job;
     tile->last = job->ndim - 1;
+    tile->size = job->size[tile->last];
+    tile->stride = job->stride[tile->last];
     tile->masked = job->mask.data || job->omit_nan;
     tile->memory = scratch;
     tile->partials = NULL;
@@ -34,7 +36,8 @@ size_t sf_scratch_bytes(const sf_job *job) {
         const ptrdiff_t count = job->tile[axis];
         tile.pixels.first[axis] = tile.windows.first[axis] = 0;
         tile.pixels.count[axis] = count;
-        tile.windows.count[axis] = job->gains ? SF_CEIL(count + job->size - 1, job->stride) : count;
+        tile.windows.count[axis] =
+            job->gains ? SF_CEIL(count + job->size[axis] - 1, job->stride[axis]) : count;
     }
     size_t most = 0;
     for (int engine = job->engine; engine <= SF_MAX(job->engine, SF_STABLE); engine++) {
@@ -50,8 +53,8 @@ static void find_windows(sf_tile *tile) {
     const sf_job *job = tile->job;
     for (int axis = 0; axis < job->ndim; axis++) {
         const ptrdiff_t first = tile->pixels.first[axis], end = first + tile->pixels.count[axis];
-        const ptrdiff_t low = SF_CEIL(SF_MAX(first - job->size + 1, 0), job->stride);
-        const ptrdiff_t high = SF_MIN(SF_CEIL(end, job->stride), job->windows[axis]);
+        const ptrdiff_t low = SF_CEIL(SF_MAX(first - job->size[axis] + 1, 0), job->stride[axis]);
+        const ptrdiff_t high = SF_MIN(SF_CEIL(end, job->stride[axis]), job->windows[axis]);
         tile->windows.first[axis] = low;
         tile->windows.count[axis] = SF_MAX(high - low, 0);
     }
@@ -77,6 +80,7 @@ void sf_run_task(const sf_job *job, ptrdiff_t task, void *scratch) {
     }
     if (job->gains) find_windows(&tile);
     tile.plane = rest * job->channels + channel;
+    tile.range = job->ranges[rest * job->range_step];
     tile.x = plane_of(&job->x, rest, channel);
     tile.y = plane_of(&job->y, rest, channel);
     tile.mask = plane_of(&job->mask, rest, channel);

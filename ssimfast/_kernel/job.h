@@ -33,17 +33,24 @@ typedef struct {
 /* A sum over `count` windows. For a distance with q other than 1 or 2, it is of (D / peak)^q. */
 typedef struct { double sum, count, peak; } sf_total;
 
+/* What the data range decides. */
+typedef struct {
+    double offset;          /* added to each pixel as it is read; zero padding takes none */
+    double scale;           /* a power of two near 1 / data range */
+    double c1, c2;          /* after scaling; c2 is also divided by `correction` */
+} sf_range;
+
 typedef struct {
     int simd, engine, ndim;
     ptrdiff_t items, channels, shape[SF_AXES];
 
     /* Window w of an axis starts at pixel w * stride - pad. */
-    ptrdiff_t size, stride, pad[SF_AXES], windows[SF_AXES];
+    ptrdiff_t size[SF_AXES], stride[SF_AXES], pad[SF_AXES], windows[SF_AXES];
     int border, running;    /* running: a box on small integers, summed exactly */
-    /* Rows of `size` taps: as they are, for the fast engines' lines, and for their slabs. The last
-     * two are scaled against each other so that the line's middle tap is 1, and free. */
-    const double *taps;
-    const float *taps32;
+    /* Each axis's taps. Those of the fast engines are scaled against each other, so that the last
+     * axis's middle tap is 1, and free. */
+    const double *taps[SF_AXES], *taps64[SF_AXES];
+    const float *taps32[SF_AXES];
 
     /* Tiles cover `extent`: the windows, or for a gradient the padded pixels. */
     ptrdiff_t extent[SF_AXES], tile[SF_AXES];
@@ -51,10 +58,10 @@ typedef struct {
     sf_array x, y, mask;    /* mask.data may be NULL */
     int omit_nan;
     int luma, round_luma;   /* mix three channels into one as they are read */
-    double luma_weights[3], luma_offset;
+    double luma_weights[3];
 
-    double scale;           /* a power of two near 1 / data range */
-    double c1, c2;          /* after scaling; c2 is also divided by `correction` */
+    const sf_range *ranges; /* item i has ranges[i * range_step] */
+    int range_step;
     double correction;      /* N / (N - 1) for sample covariance, otherwise 1 */
     double exponents[3];
 
@@ -65,6 +72,7 @@ typedef struct {
     void *maps[SF_FIELDS];  /* C-contiguous, (item, channel, extent...); NULL if not wanted */
     int any_maps, maps_are_float32;
     const double *gains;    /* gradient: per item and channel, the weight of each window */
+    const void *upstream;   /* NULL, or a further weight for each: laid out and typed as a map */
 
     volatile int cancelled; /* set from another thread, to abandon the job within a row */
     sf_total *totals;       /* one per task */

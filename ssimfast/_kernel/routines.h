@@ -3,8 +3,6 @@
 
 #include "pixels/read.h"
 
-enum { SF_LINE_TAPS = 1, SF_SLAB_TAPS }; /* rows of the job's taps */
-
 /* What a fast engine makes of its windows: one sum, rows for `deliver`, or partial derivatives. */
 enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 

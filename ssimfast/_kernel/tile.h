@@ -36,9 +36,11 @@ typedef struct { ptrdiff_t first[SF_AXES], count[SF_AXES]; } sf_box;
 typedef struct {
     const sf_job *job;
     int last;                  /* the axis along which rows run */
+    ptrdiff_t size, stride;    /* the window's, along that axis */
     ptrdiff_t plane;           /* item * channels + channel */
     const char *x, *y, *mask;  /* that plane's first elements */
     int masked;
+    sf_range range;
     sf_box windows;
     sf_total total;
 
@@ -75,9 +77,9 @@ static inline void *sf_take_scratch(sf_tile *tile, ptrdiff_t count, size_t bytes
 }
 #define SF_TAKE(tile, count, type) ((type *)sf_take_scratch(tile, count, sizeof(type)))
 
-/* Pixels under `count` windows in a line. */
-static inline ptrdiff_t sf_span(const sf_job *job, ptrdiff_t count) {
-    return (count - 1) * job->stride + job->size;
+/* Pixels under `count` windows along an axis. */
+static inline ptrdiff_t sf_span(const sf_job *job, int axis, ptrdiff_t count) {
+    return (count - 1) * job->stride[axis] + job->size[axis];
 }
 
 static inline ptrdiff_t sf_rows(const sf_box *box, int last) {
@@ -96,20 +98,20 @@ static inline void sf_locate(const sf_box *box, int last, ptrdiff_t row, ptrdiff
     if (last) at[0] = box->first[0] + row;
 }
 
-/* The pixel `shift` into the first window of row `row`. It may lie in the padding. */
-static inline void sf_locate_pixel(const sf_tile *tile, ptrdiff_t row, ptrdiff_t shift,
-                                   ptrdiff_t *at) {
+/* The first pixel, or the centre, of the first window of row `row`. It may lie in the padding. */
+static inline void sf_locate_pixel(const sf_tile *tile, ptrdiff_t row, int centre, ptrdiff_t *at) {
+    const sf_job *job = tile->job;
     sf_locate(&tile->windows, tile->last, row, at);
     for (int axis = 0; axis <= tile->last; axis++)
-        at[axis] = at[axis] * tile->job->stride - tile->job->pad[axis] + shift;
+        at[axis] = at[axis] * job->stride[axis] - job->pad[axis] + centre * (job->size[axis] / 2);
 }
 
-/* The index in the maps at which row `row` of a box starts. */
+/* The index in a map at which row `row` of the tile's windows, or of its pixels, starts. */
 static inline ptrdiff_t sf_map_index(const sf_tile *tile, const sf_box *box, ptrdiff_t row) {
+    const ptrdiff_t *sides = box == &tile->windows ? tile->job->windows : tile->job->extent;
     ptrdiff_t at[SF_AXES], index = tile->plane;
     sf_locate(box, tile->last, row, at);
-    for (int axis = 0; axis <= tile->last; axis++)
-        index = index * tile->job->extent[axis] + at[axis];
+    for (int axis = 0; axis <= tile->last; axis++) index = index * sides[axis] + at[axis];
     return index;
 }
 
@@ -138,16 +140,16 @@ struct sf_sweep {
     int (*emit)(sf_sweep *, const char *rows, ptrdiff_t row, ptrdiff_t n);
 
     sf_tile *tile;
-    ptrdiff_t size, stride, block;
-    const ptrdiff_t *count;
+    int top; /* the first axis to filter: those before it have one window of one pixel */
+    const ptrdiff_t *size, *count;
+    ptrdiff_t stride[SF_AXES], block[SF_AXES];
     ptrdiff_t origin[SF_AXES], at[SF_AXES], row_bytes, slab_bytes[SF_AXES];
     char *ring[SF_AXES], *finished;
     ptrdiff_t *offsets[SF_AXES];
 };
 
-/* Take the rings for a sweep that makes `box`, whose windows are `stride` apart. */
-void sf_plan_sweep(sf_sweep *sweep, sf_tile *tile, const sf_box *box, ptrdiff_t stride,
-                   ptrdiff_t row_bytes);
+/* Take the rings for a sweep that makes `box`: the tile's windows or its pixels. */
+void sf_plan_sweep(sf_sweep *sweep, sf_tile *tile, const sf_box *box, ptrdiff_t row_bytes);
 int sf_run_sweep(sf_sweep *sweep);
 
 #endif

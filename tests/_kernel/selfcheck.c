@@ -31,10 +31,10 @@ static void make_images(void) {
 static double window_by_definition(const sf_job *job, int top, int left) {
     double weight = 0, mean[2] = {0, 0}, variances = 0, covariance = 0;
     for (int pass = 0; pass < 2; pass++) {
-        for (int k = 0; k < job->size * job->size; k++) {
-            const int i = (top + k / job->size) * WIDTH + left + k % job->size;
+        for (int k = 0; k < job->size[0] * job->size[0]; k++) {
+            const int i = (top + k / job->size[0]) * WIDTH + left + k % job->size[0];
             const double w =
-                taps[k / job->size] * taps[k % job->size] * (!job->mask.data || mask[i]);
+                taps[k / job->size[0]] * taps[k % job->size[0]] * (!job->mask.data || mask[i]);
             const double a = values[0][i] - pass * mean[0], b = values[1][i] - pass * mean[1];
             if (pass) variances += w * (a * a + b * b) / weight, covariance += w * a * b / weight;
             else weight += w, mean[0] += w * a, mean[1] += w * b;
@@ -49,8 +49,9 @@ static double window_by_definition(const sf_job *job, int top, int left) {
 static double by_definition(const sf_job *job, double *worst) {
     double sum = 0, count = 0;
     for (int i = 0; i < job->windows[0] * job->windows[1]; i++) {
-        const int top = i / job->windows[1] * job->stride, left = i % job->windows[1] * job->stride;
-        if (job->mask.data && !mask[(top + job->size / 2) * WIDTH + left + job->size / 2]) continue;
+        const int top = i / job->windows[1] * job->stride[0], centre = job->size[0] / 2;
+        const int left = i % job->windows[1] * job->stride[1];
+        if (job->mask.data && !mask[(top + centre) * WIDTH + left + centre]) continue;
         const double value = window_by_definition(job, top, left);
         if (worst && !(fabs(map[i] - value) <= *worst)) *worst = fabs(map[i] - value);
         sum += value, count++;
@@ -64,10 +65,13 @@ static sf_array array_of(const void *data, int type, int size) {
 }
 
 static sf_job plan(int engine, int type, int size, int stride, double sigma, int masked) {
+    static sf_range range;
+    range = (sf_range){0, 1. / 256, C1 / 65536, C2 / 65536};
     sf_job job = {.simd = sf_detect_simd(), .engine = engine, .ndim = 2, .items = 1, .channels = 1,
-                  .shape = {HEIGHT, WIDTH}, .size = size, .stride = stride, .tile = {9, 77},
-                  .taps = taps, .taps32 = taps32, .scale = 1. / 256, .c1 = C1 / 65536,
-                  .c2 = C2 / 65536, .correction = 1, .exponents = {1, 1, 1},
+                  .shape = {HEIGHT, WIDTH}, .size = {size, size}, .stride = {stride, stride},
+                  .tile = {9, 77}, .taps = {taps, taps}, .taps64 = {taps + 2 * size, taps + size},
+                  .taps32 = {taps32 + 2 * size, taps32 + size},
+                  .ranges = &range, .correction = 1, .exponents = {1, 1, 1},
                   .pool = SF_POLYNOMIAL, .polynomial = {1, 1, -1}};
     for (int axis = 0; axis < 2; axis++)
         job.extent[axis] = job.windows[axis] = (job.shape[axis] - size) / stride + 1;
@@ -105,7 +109,7 @@ static void expect(const sf_job *job, const char *what, double error, double tol
     if (fabs(error) <= tolerance) return;
     failures++;
     printf("%s is off by %g: engine %d, type %d, size %d, stride %d\n", what, error, job->engine,
-           job->x.type, (int)job->size, (int)job->stride);
+           job->x.type, (int)job->size[0], (int)job->stride[0]);
 }
 
 static void check(sf_job job) {

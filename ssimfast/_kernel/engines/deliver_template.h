@@ -31,7 +31,7 @@ typedef struct {
     sf_tile *tile;
     ptrdiff_t n, index, step; /* windows in the row; their places in the maps */
     real *keep;               /* 1 or 0 per window, and 0 in the lanes past the last */
-    real *e1, *e2, *spare;
+    real *e1, *e2, *spare, *upstream;
 } R(outlet);
 
 static void R(plan_outlet)(R(outlet) *self, sf_tile *tile, ptrdiff_t n) {
@@ -42,6 +42,7 @@ static void R(plan_outlet)(R(outlet) *self, sf_tile *tile, ptrdiff_t n) {
     self->e1 = SF_TAKE(tile, n, real);
     self->e2 = SF_TAKE(tile, n, real);
     self->spare = SF_TAKE(tile, n, real);
+    self->upstream = tile->job->upstream ? SF_TAKE(tile, n, real) : NULL;
     if (!tile->memory) return;
     for (ptrdiff_t i = 0; i < n; i += LANES) V(store)(self->keep + i, V(set)(1));
     V(store)(self->keep + n, V(set)(0));
@@ -49,14 +50,28 @@ static void R(plan_outlet)(R(outlet) *self, sf_tile *tile, ptrdiff_t n) {
 
 /* Keep the windows of row `row` whose centre is inside the mask. */
 static void R(keep_centres)(R(outlet) *self, const sf_reader *line_reader, ptrdiff_t row) {
-    const ptrdiff_t stride = self->tile->job->stride, n = self->n;
+    const ptrdiff_t stride = self->tile->stride, n = self->n;
     ptrdiff_t at[SF_AXES];
-    sf_locate_pixel(self->tile, row, self->tile->job->size / 2, at);
+    sf_locate_pixel(self->tile, row, 1, at);
     sf_reader reader = *line_reader;
     reader.n = (n - 1) * stride + 1;
     const uint8_t *__restrict inside = read_inside(&reader, at);
     real *__restrict keep = self->keep;
     for (ptrdiff_t i = 0; i < n; i++) keep[i] = inside[i * stride] != 0;
+}
+
+/* The caller's weights for row `row`. Windows that do not count get 0, whatever they were given. */
+static void R(read_upstream)(R(outlet) *self, ptrdiff_t row) {
+    const sf_job *job = self->tile->job;
+    const ptrdiff_t n = self->n, index = sf_map_index(self->tile, &self->tile->windows, row);
+    real *__restrict out = self->upstream;
+    if (job->maps_are_float32)
+        for (ptrdiff_t i = 0; i < n; i++) out[i] = ((const float *)job->upstream)[index + i];
+    else
+        for (ptrdiff_t i = 0; i < n; i++) out[i] = (real)((const double *)job->upstream)[index + i];
+    for (ptrdiff_t i = 0, end = self->tile->masked ? n : 0; i < end; i++)
+        if (self->keep[i] == 0) out[i] = 0;
+    V(store)(out + n, V(set)(0));
 }
 
 /* A map's row is computed where it belongs when the types and layout allow. */
@@ -162,14 +177,15 @@ SF_INLINE real *R(place_partials)(const sf_tile *tile, ptrdiff_t row) {
     ptrdiff_t at[SF_AXES], line = 0;
     sf_locate(&tile->windows, tile->last, row, at);
     for (int axis = 0; axis <= tile->last; axis++) {
-        at[axis] = at[axis] * job->stride + job->size - 1 - tile->pixels.first[axis];
-        if (axis < tile->last) line = line * (tile->pixels.count[axis] + job->size - 1) + at[axis];
+        const ptrdiff_t reach = job->size[axis] - 1;
+        at[axis] = at[axis] * job->stride[axis] + reach - tile->pixels.first[axis];
+        if (axis < tile->last) line = line * (tile->pixels.count[axis] + reach) + at[axis];
     }
     return (real *)tile->partials + 3 * line * tile->partial_pitch + at[tile->last];
 }
 
 static void R(store_partials)(const sf_tile *tile, ptrdiff_t row, real *const partials[3]) {
-    const ptrdiff_t n = tile->windows.count[tile->last], stride = tile->job->stride;
+    const ptrdiff_t n = tile->windows.count[tile->last], stride = tile->stride;
     real *out = R(place_partials)(tile, row);
     for (int k = 0; k < 3; k++, out += tile->partial_pitch)
         for (ptrdiff_t i = 0; i < n; i++) out[i * stride] = partials[k][i];

@@ -15,7 +15,7 @@ typedef struct {
     R(lines) lines;
     R(phases) phases;
     R(outlet) outlet;
-    const real *line_taps, *slab_taps;
+    const real *taps[SF_AXES];
     const ptrdiff_t *postponed; /* slabs that `emit` will filter itself, as it pools them */
     real *sums[SF_AXES]; /* running sums, per axis */
     ptrdiff_t vectors, pitch;
@@ -29,45 +29,46 @@ static void R(fast_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     const sf_job *job = tile->job;
     real *const *lines = self->lines.lines;
     R(load_line)(&self->reader, at, lines[0], lines[1], lines[2]);
-    if (job->stride > 1) R(deal_lines)(&self->lines, job, 2 + tile->masked);
-    const ptrdiff_t *offsets = job->stride > 1 ? self->lines.offsets : NULL;
+    if (tile->stride > 1) R(deal_lines)(&self->lines, tile, 2 + tile->masked);
+    const ptrdiff_t *offsets = tile->stride > 1 ? self->lines.offsets : NULL;
+    const real *taps = self->taps[tile->last];
     real *out = (real *)row;
     for (int i = 0; i < 2; i++, out += 2 * LANES) {
         sf_ahead ahead = {(uintptr_t)out, 0}; /* a short line would not repay looking */
         if (self->vectors > 7)
             ahead = look_ahead(job, i ? &job->y : &job->x, i ? tile->y : tile->x, at);
-        R(filter_with_squares)(self->lines.dealt[i], offsets, self->line_taps, job->size,
-                               self->vectors, out, self->pitch, ahead);
+        R(filter_with_squares)(self->lines.dealt[i], offsets, taps, tile->size, self->vectors,
+                               out, self->pitch, ahead);
     }
     if (tile->masked)
-        R(filter)(self->lines.dealt[2], offsets, self->line_taps, job->size, self->vectors, out,
-                  self->pitch);
+        R(filter)(self->lines.dealt[2], offsets, taps, tile->size, self->vectors, out, self->pitch);
 }
 
 static void R(phased_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     const R(fast) *self = (R(fast) *)sweep;
     const R(phases) *phases = &self->phases;
+    const real *taps = self->taps[sweep->tile->last];
     R(load_phases)(phases, sweep->tile, at);
-    R(filter_phases)(phases->s, self->line_taps, phases->groups, (real *)row);
-    R(filter_phases)(phases->d, self->line_taps, phases->groups, (real *)row + 2 * LANES);
+    R(filter_phases)(phases->s, taps, phases->groups, (real *)row);
+    R(filter_phases)(phases->d, taps, phases->groups, (real *)row + 2 * LANES);
 }
 
 static void R(fast_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, ptrdiff_t index,
                             int n, char *out) {
     R(fast) *self = (R(fast) *)sweep;
     (void)index;
-    const int postpone = !axis && n == SF_BLOCK && sweep->size == 11 && self->mode == SF_POOLED &&
-                         !sweep->tile->masked;
+    const int postpone = axis == sweep->top && n == SF_BLOCK && sweep->size[axis] == 11 &&
+                         self->mode == SF_POOLED && !sweep->tile->masked;
     self->postponed = postpone ? offsets : NULL;
-    if (!postpone) R(filter_slabs)(sweep, self->slab_taps, axis, offsets, n, out);
+    if (!postpone) R(filter_slabs)(sweep, self->taps[axis], axis, offsets, n, out);
 }
 
 /* For a large box on integers the sums are exact, so they can run: add what enters the window and
  * take away what leaves. They are divided by the window's volume only when finished. */
 static void R(running_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     R(fast) *self = (R(fast) *)sweep;
-    const sf_job *job = sweep->tile->job;
-    const int masked = sweep->tile->masked;
+    const sf_tile *tile = sweep->tile;
+    const int masked = tile->masked;
     real *s = self->lines.lines[0], *d = self->lines.lines[1], *w = self->lines.lines[2];
     R(load_line)(&self->reader, at, s, d, w);
     real sums[5] = {0, 0, 0, 0, 0};
@@ -75,8 +76,8 @@ static void R(running_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     memset(row + sweep->row_bytes - self->pitch * (ptrdiff_t)sizeof(real), 0,
            (size_t)self->pitch * sizeof(real));
     for (size_t i = 0; i < (size_t)self->outlet.n; i++) {
-        for (; head < tail + job->size; head++) {
-            const ptrdiff_t gone = head - job->size;
+        for (; head < tail + tile->size; head++) {
+            const ptrdiff_t gone = head - tile->size;
             const real old_s = gone < 0 ? 0 : s[gone], old_d = gone < 0 ? 0 : d[gone];
             sums[0] += s[head] - old_s;
             sums[1] += (s[head] - old_s) * (s[head] + old_s);
@@ -84,7 +85,7 @@ static void R(running_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
             sums[3] += (d[head] - old_d) * (d[head] + old_d);
             if (masked) sums[4] += w[head] - (gone < 0 ? 0 : w[gone]);
         }
-        tail += job->stride;
+        tail += tile->stride;
         real *out = (real *)row + i / LANES * (size_t)self->pitch + i % LANES;
         SF_UNROLL for (int k = 0; k < 4; k++) out[k * LANES] = sums[k];
         if (masked) out[4 * LANES] = sums[4];
@@ -94,7 +95,7 @@ static void R(running_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
 static void R(running_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets,
                                ptrdiff_t index, int n, char *slabs) {
     const ptrdiff_t length = sweep->slab_bytes[axis] / (ptrdiff_t)sizeof(real);
-    const ptrdiff_t size = sweep->size, stride = sweep->stride;
+    const ptrdiff_t size = sweep->size[axis], stride = sweep->stride[axis];
     const char *ring = sweep->ring[axis];
     real *sums = ((R(fast) *)sweep)->sums[axis], *out = (real *)slabs;
     if (!index) memset(sums, 0, (size_t)length * sizeof(real));
@@ -119,12 +120,11 @@ typedef struct { vec c1, c2, pivot_s, pivot_d, a, b, c, sum, drift, square; } R(
 typedef struct { vec mean_s, mean_d, var_d, under2, over1, over2, half1, half2; } R(terms);
 
 SF_INLINE R(tally) R(start_tally)(const sf_tile *tile, double gain) {
-    const sf_job *job = tile->job;
-    const double *weights = job->polynomial;
+    const double *weights = tile->job->polynomial, scale = tile->range.scale;
     const vec zero = V(set)(0);
     return (R(tally)){
-        V(set)((real)(2 * job->c1)), V(set)((real)(2 * job->c2)),
-        V(set)((real)(2 * tile->pivot * job->scale)), V(set)((real)(tile->pivot_d * job->scale)),
+        V(set)((real)(2 * tile->range.c1)), V(set)((real)(2 * tile->range.c2)),
+        V(set)((real)(2 * tile->pivot * scale)), V(set)((real)(tile->pivot_d * scale)),
         V(set)((real)(gain * weights[0])), V(set)((real)(gain * weights[1])),
         V(set)((real)(gain * weights[2] * 2)), zero, zero, zero};
 }
@@ -160,8 +160,9 @@ SF_INLINE R(terms) R(window_terms)(R(tally) *tally, vec s, vec ss, vec d, vec dd
 
 /* The usual case in one loop: the last pass of 11 taps goes straight into the sum. */
 static int R(filter_and_pool)(R(fast) *self, ptrdiff_t start) {
-    const real *rows[11 + SF_BLOCK - 1], *taps = self->slab_taps, *keeps = self->outlet.keep;
-    R(point_rows)(rows, self->sweep.ring[0] + start, self->postponed, 11);
+    const int top = self->sweep.top;
+    const real *rows[11 + SF_BLOCK - 1], *taps = self->taps[top], *keeps = self->outlet.keep;
+    R(point_rows)(rows, self->sweep.ring[top] + start, self->postponed, 11);
     R(tally) tally = R(start_tally)(self->sweep.tile, 1);
     const ptrdiff_t end = 4 * LANES * self->vectors;
     for (ptrdiff_t i = 0; i < end; i += 4 * LANES, keeps += LANES) {
@@ -186,16 +187,19 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
     const ptrdiff_t width = outlet->n, pitch = self->pitch;
     const int masked = weighted && tile->masked;
     const real *keeps = outlet->keep;
-    const int in_place = mode == SF_PARTIALS && job->stride == 1;
+    const int in_place = mode == SF_PARTIALS && tile->stride == 1;
     real *out[3] = {outlet->e1, outlet->e2, outlet->spare};
-    const real volume = weighted && !masked ? (real)pow((double)job->size, job->ndim) : 1;
-    R(tally)
-    tally =
-        R(start_tally)(tile, mode == SF_PARTIALS ? -4 * job->gains[tile->plane] * job->scale : 1);
+    real volume = 1;
+    for (int axis = 0; weighted && !masked && axis < job->ndim; axis++)
+        volume *= (real)job->size[axis];
+    const double gain = mode == SF_PARTIALS ? -4 * job->gains[tile->plane] * tile->range.scale : 1;
+    const real *upstream = mode == SF_PARTIALS && job->upstream ? outlet->upstream : NULL;
+    R(tally) tally = R(start_tally)(tile, gain);
     vec doubt = V(set)(0);
 
     for (; n--; row++) {
         if (masked) R(keep_centres)(outlet, &self->reader, row);
+        if (upstream) R(read_upstream)(outlet, row);
         if (in_place) { /* lanes past the last window store zeros, as the grid needs */
             out[0] = R(place_partials)(tile, row);
             out[1] = out[0] + tile->partial_pitch, out[2] = out[1] + tile->partial_pitch;
@@ -223,7 +227,8 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
                 /* A, B and C of gradient_template.h. `by` is -4 d objective / d e, over `under`. */
                 vec by1 = V(mul)(V(fma)(tally.c, t.half2, tally.a), t.over1);
                 vec by2 = V(mul)(V(fma)(tally.c, t.half1, tally.b), t.over2);
-                if (masked) by1 = V(mul)(by1, share), by2 = V(mul)(by2, share);
+                if (upstream) share = V(mul)(masked ? share : keep, V(load)(upstream + i));
+                if (masked || upstream) by1 = V(mul)(by1, share), by2 = V(mul)(by2, share);
                 const vec per_s = V(mul)(by2, t.half2), per_d = V(sub)(by2, per_s);
                 const vec per_mean =
                     V(mul)(by1, V(fma)(t.half1, V(sub)(t.mean_s, t.mean_d), t.mean_d));
@@ -265,18 +270,20 @@ static int R(fast_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdif
 
 /* Set the limits within which this type meets its accuracy; return whether the pivots allow it. */
 static int R(set_limits)(R(fast) *self, sf_tile *tile) {
-    const sf_job *job = tile->job;
+    const sf_range range = tile->range;
     const double windows = (double)sf_rows(&tile->windows, tile->last) * (double)self->outlet.n;
     /* Rounding errors of about eps * square / 2 C2 must suit one window, and average out in a
      * score. In flat parts those of d² do not average out, so their sum has its own limit. */
     const double ratio = sizeof(real) == 4 ? SF_MIN(2500, 60 * sqrt(windows)) : 2e4;
-    self->most_square = 2 * ratio * SF_MIN(job->c2, (sizeof(real) == 4 ? 10 : 100) * job->c1);
+    self->most_square = 2 * ratio * SF_MIN(range.c2, (sizeof(real) == 4 ? 10 : 100) * range.c1);
     self->drift_left = (sizeof(real) == 4 ? 3 : 1000) * windows;
-    if (sizeof(real) == 4 && !(fabs(tile->pivot * job->scale) < 1e6)) return 0;
-    tile->pivot = (real)tile->pivot;
+    const double raw_pivot = tile->pivot - range.offset;
+    if (sizeof(real) == 4 && !(SF_MAX(fabs(tile->pivot), fabs(raw_pivot)) * range.scale < 1e6))
+        return 0;
+    tile->pivot = (real)raw_pivot + range.offset;
     tile->pivot_d = (real)tile->pivot_d;
-    const double pivot_d = tile->pivot_d * job->scale;
-    return fabs(tile->pivot * job->scale) < 1e60 && pivot_d * pivot_d <= self->most_square;
+    const double pivot_d = tile->pivot_d * range.scale;
+    return fabs(tile->pivot * range.scale) < 1e60 && pivot_d * pivot_d <= self->most_square;
 }
 
 static int R(fast_engine)(sf_tile *tile) {
@@ -290,17 +297,16 @@ static int R(fast_engine)(sf_tile *tile) {
     if (phased) R(plan_phases)(&self.phases, tile);
     self.vectors = phased ? self.phases.groups * PHASES : SF_CEIL(width, LANES);
     self.pitch = (4 + tile->masked) * LANES;
-    self.line_taps = R(spread_taps)(tile, SF_LINE_TAPS);
-    self.slab_taps = R(spread_taps)(tile, SF_SLAB_TAPS);
+    R(spread_taps)(tile, self.taps);
     self.postponed = NULL;
     self.lines.lines[2] = NULL;
     R(plan_lines)(&self.lines, tile, 2 + tile->masked, width);
-    sf_plan_sweep(&self.sweep, tile, &tile->windows, job->stride,
+    sf_plan_sweep(&self.sweep, tile, &tile->windows,
                   self.vectors * self.pitch * (ptrdiff_t)sizeof(real));
     R(plan_outlet)(&self.outlet, tile, width);
     if (phased) self.outlet.keep = SF_TAKE(tile, self.vectors * LANES, real);
     plan_reader(&self.reader, tile, self.lines.span);
-    for (int axis = 0; running && axis < tile->last; axis++)
+    for (int axis = self.sweep.top; running && axis < tile->last; axis++)
         self.sums[axis] = sf_take_scratch(tile, self.sweep.slab_bytes[axis], 1);
     if (!tile->memory) return 1;
 

@@ -1,13 +1,16 @@
 /* Weighted sums along a line and across slabs. Included once per type. */
 
-/* The first half of a row of taps, each repeated through a vector: windows are symmetric. */
-static const real *R(spread_taps)(sf_tile *tile, int row) {
+/* The first half of each axis's taps, each repeated through a vector: windows are symmetric. */
+static void R(spread_taps)(sf_tile *tile, const real *spread[SF_AXES]) {
     const sf_job *job = tile->job;
-    const ptrdiff_t half = SF_CEIL(job->size, 2);
-    real *taps = SF_TAKE(tile, half * LANES, real);
-    for (ptrdiff_t k = 0, i = row * job->size; taps && k < half; k++, i++)
-        V(store)(taps + k * LANES, V(set)(sizeof(real) == 4 ? job->taps32[i] : (real)job->taps[i]));
-    return taps;
+    for (int axis = 0; axis <= tile->last; axis++) {
+        const ptrdiff_t half = SF_CEIL(job->size[axis], 2);
+        real *taps = SF_TAKE(tile, half * LANES, real);
+        for (ptrdiff_t k = 0; taps && k < half; k++)
+            V(store)(taps + k * LANES,
+                     V(set)(sizeof(real) == 4 ? job->taps32[axis][k] : (real)job->taps64[axis][k]));
+        spread[axis] = taps;
+    }
 }
 
 /* Filter `n` adjacent vectors, and their squares if asked, storing each pair `pitch` apart.
@@ -129,7 +132,8 @@ SF_INLINE void R(filter_block)(const char *ring, const ptrdiff_t *offsets,
 static void R(filter_slabs)(const sf_sweep *sweep, const real *taps, int axis,
                             const ptrdiff_t *offsets, int n, char *slabs) {
     const char *ring = sweep->ring[axis];
-    const ptrdiff_t size = sweep->size, length = sweep->slab_bytes[axis] / (ptrdiff_t)sizeof(real);
+    const ptrdiff_t size = sweep->size[axis];
+    const ptrdiff_t length = sweep->slab_bytes[axis] / (ptrdiff_t)sizeof(real);
     real *out = (real *)slabs;
     if (n == SF_BLOCK && size == 11) R(filter_block)(ring, offsets, taps, 11, length, out);
     else if (n == SF_BLOCK && size == 7) R(filter_block)(ring, offsets, taps, 7, length, out);
@@ -147,9 +151,9 @@ typedef struct {
 } R(lines);
 
 static void R(plan_lines)(R(lines) *self, sf_tile *tile, int n, ptrdiff_t width) {
-    const ptrdiff_t size = tile->job->size, stride = tile->job->stride;
+    const ptrdiff_t size = tile->size, stride = tile->stride;
     const ptrdiff_t vectors = SF_CEIL(width, LANES), runs = SF_MIN(stride, size);
-    self->span = sf_span(tile->job, width);
+    self->span = sf_span(tile->job, tile->last, width);
     self->run = vectors * LANES + (size - 1) / stride;
     self->length = stride == 1 ? self->run : self->span;
     self->offsets = SF_TAKE(tile, size, ptrdiff_t);
@@ -174,8 +178,8 @@ SF_INLINE void R(deal_line)(const real *__restrict line, ptrdiff_t span, ptrdiff
     for (ptrdiff_t r = 0; r < span % stride; r++) out[r * run + rounds] = line[rounds * stride + r];
 }
 
-static void R(deal_lines)(const R(lines) *self, const sf_job *job, int n) {
-    const ptrdiff_t stride = job->stride, runs = SF_MIN(stride, job->size);
+static void R(deal_lines)(const R(lines) *self, const sf_tile *tile, int n) {
+    const ptrdiff_t stride = tile->stride, runs = SF_MIN(stride, tile->size);
     for (int i = 0; i < n; i++) {
         if (stride == 2 && runs == 2)
             R(deal_line)(self->lines[i], self->span, 2, 2, self->run, self->dealt[i]);

@@ -10,7 +10,7 @@ typedef struct {
     sf_sweep sweep;
     sf_reader reader;
     R(outlet) outlet;
-    const real *line_taps, *slab_taps;
+    const real *taps[SF_AXES];
     ptrdiff_t vectors;
 } R(backward);
 
@@ -19,16 +19,18 @@ static void R(backward_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     const sf_tile *tile = sweep->tile;
     ptrdiff_t line = 0;
     for (int axis = 0; axis < tile->last; axis++)
-        line = line * (tile->pixels.count[axis] + sweep->size - 1) + at[axis] - sweep->origin[axis];
+        line = line * (tile->pixels.count[axis] + sweep->size[axis] - 1) +
+               (at[axis] - sweep->origin[axis]);
     for (int k = 0; k < 3; k++)
         R(filter)((const real *)tile->partials + (3 * line + k) * tile->partial_pitch, NULL,
-                  self->line_taps, sweep->size, self->vectors, (real *)row + k * LANES, 3 * LANES);
+                  self->taps[tile->last], tile->size, self->vectors, (real *)row + k * LANES,
+                  3 * LANES);
 }
 
 static void R(backward_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets,
                                 ptrdiff_t index, int n, char *out) {
     (void)index;
-    R(filter_slabs)(sweep, ((R(backward) *)sweep)->slab_taps, axis, offsets, n, out);
+    R(filter_slabs)(sweep, ((R(backward) *)sweep)->taps[axis], axis, offsets, n, out);
 }
 
 static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff_t n) {
@@ -62,10 +64,10 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     const ptrdiff_t width = tile->pixels.count[tile->last];
     R(backward) self;
     self.vectors = SF_CEIL(width, LANES);
-    tile->partial_pitch = (self.vectors + SF_CEIL(job->size - 1, LANES) + 1) * LANES;
+    tile->partial_pitch = (self.vectors + SF_CEIL(tile->size - 1, LANES) + 1) * LANES;
     ptrdiff_t length = 3 * tile->partial_pitch;
     for (int axis = 0; axis < tile->last; axis++)
-        length *= tile->pixels.count[axis] + job->size - 1;
+        length *= tile->pixels.count[axis] + job->size[axis] - 1;
     tile->partials = SF_TAKE(tile, length, real);
     if (tile->memory) memset(tile->partials, 0, (size_t)length * sizeof(real));
 
@@ -74,9 +76,8 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     if (sf_rows(&tile->windows, job->ndim) && !forward(tile)) return 0;
     if (tile->memory) tile->used = kept; /* the forward pass's scratch is free again */
 
-    self.line_taps = R(spread_taps)(tile, SF_LINE_TAPS);
-    self.slab_taps = R(spread_taps)(tile, SF_SLAB_TAPS);
-    sf_plan_sweep(&self.sweep, tile, &tile->pixels, 1,
+    R(spread_taps)(tile, self.taps);
+    sf_plan_sweep(&self.sweep, tile, &tile->pixels,
                   3 * self.vectors * LANES * (ptrdiff_t)sizeof(real));
     R(plan_outlet)(&self.outlet, tile, width);
     plan_reader(&self.reader, tile, width);

@@ -207,8 +207,8 @@ SF_INLINE const char **fetch_lines(sf_packed *self, const sf_tile *tile, const p
 
 static int packed_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
-    const ptrdiff_t size = job->size, stride = job->stride, phases = 4 / stride;
-    const ptrdiff_t width = tile->windows.count[1], span = sf_span(job, width);
+    const ptrdiff_t size = tile->size, stride = tile->stride, phases = 4 / stride;
+    const ptrdiff_t width = tile->windows.count[1], span = sf_span(job, 1, width);
     const ptrdiff_t most = SF_CEIL(width, phases);
     const ptrdiff_t window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
     const int blocks = size == 8 && stride == 4;
@@ -230,9 +230,10 @@ static int packed_engine(sf_tile *tile) {
     outlet.step = phases;
 
     /* Denominators are whole numbers, so a tiny constant changes nothing but 0 / 0. */
-    const double area = (double)(size * size), unit = 2 * (area / job->scale) * (area / job->scale);
-    const vec constants[3] = {V(set)(area), V(set)(SF_MAX(job->c1 * unit, 1e-60)),
-                              V(set)(SF_MAX(job->c2 * unit, 1e-60))};
+    const double area = (double)(size * size);
+    const double unit = 2 * (area / tile->range.scale) * (area / tile->range.scale);
+    const vec constants[3] = {V(set)(area), V(set)(SF_MAX(tile->range.c1 * unit, 1e-60)),
+                              V(set)(SF_MAX(tile->range.c2 * unit, 1e-60))};
     const double *weights = job->polynomial;
     const int pooled = job->pool == SF_POLYNOMIAL && !job->any_maps && weights[0] == 1 &&
                        weights[1] == 1 && weights[2] == -1;

@@ -25,8 +25,8 @@ static int R(suits_phases)(const sf_tile *tile) {
     const ptrdiff_t width = tile->windows.count[tile->last];
     const int repays = width <= 1024 && 7 * (SF_CEIL(width, GROUP) * GROUP + LANES) <= 8 * width;
     return job->x.type == SF_U8 && job->y.type == SF_U8 && !job->luma && !tile->masked &&
-           job->size == 11 && job->stride == 1 && job->taps[SF_LINE_TAPS * 11 + 5] == 1 &&
-           (repays || !tile->memory);
+           tile->size == 11 && tile->stride == 1 && job->taps64[tile->last][5] == 1 &&
+           (!tile->memory || (repays && !tile->range.offset));
 }
 
 /* 1 for each of the first `n` places of `groups` groups, and 0 for the rest. */
@@ -60,9 +60,9 @@ SF_INLINE void R(load_phases)(const R(phases) *self, const sf_tile *tile, const 
     const ptrdiff_t span = self->span, slack = GROUP + PHASES;
     const char *x = fetch(job, &job->x, tile->x, at, span, slack, self->raw[0]);
     const char *y = fetch(job, &job->y, tile->y, at, span, slack, self->raw[1]);
-    const vec scale = V(set)((real)job->scale);
-    const vec shift = V(set)((real)(-2 * ((double)R(bias) + tile->pivot) * job->scale));
-    const vec shift_d = V(set)((real)(-tile->pivot_d * job->scale));
+    const vec scale = V(set)((real)tile->range.scale);
+    const vec shift = V(set)((real)(-2 * ((double)R(bias) + tile->pivot) * tile->range.scale));
+    const vec shift_d = V(set)((real)(-tile->pivot_d * tile->range.scale));
     real *s = self->s, *d = self->d;
 #define SF_LOAD_GROUP(finish) \
     SF_UNROLL for (ptrdiff_t p = 0; p < PHASES; p++) { \

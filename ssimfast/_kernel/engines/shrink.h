@@ -32,7 +32,8 @@ static void halve(const char *__restrict upper, const char *__restrict lower, in
 static int can_halve(const sf_tile *tile) {
     const sf_job *job = tile->job;
     const int type = job->x.type;
-    return job->size == 2 && job->ndim == 2 && !tile->masked && !job->luma && type == job->y.type &&
+    return job->ndim == 2 && job->size[0] == 2 && job->size[1] == 2 && !tile->masked &&
+           !job->luma && !tile->range.offset && type == job->y.type &&
            (type == SF_U8 || type == SF_F32 || (type == SF_F64 && !job->maps_are_float32));
 }
 
@@ -75,7 +76,7 @@ static void add_masked_line(const sf_reader *reader, const uint8_t *inside, ptrd
 /* The means of x and y over blocks (size = stride), and how many pixels count in each. */
 static int shrink_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
-    const ptrdiff_t size = job->size, width = tile->windows.count[tile->last];
+    const ptrdiff_t size = tile->size, width = tile->windows.count[tile->last];
     sf_reader reader;
     R(outlet) outlet;
     plan_reader(&reader, tile, width * size);
@@ -90,7 +91,7 @@ static int shrink_engine(sf_tile *tile) {
     const sf_blocks blocks = {
         {all, all + width}, {all + 2 * width, all + 3 * width}, all + 4 * width};
     sf_box block;
-    for (int axis = 0; axis < job->ndim; axis++) block.count[axis] = size;
+    for (int axis = 0; axis < job->ndim; axis++) block.count[axis] = job->size[axis];
     const ptrdiff_t lines = sf_rows(&block, tile->last);
     const double share = 1 / ((double)lines * (double)size), *count = blocks.count;
     for (ptrdiff_t row = 0; row < sf_rows(&tile->windows, tile->last); row++) {

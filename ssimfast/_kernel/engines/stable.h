@@ -21,26 +21,28 @@ typedef struct {
 
 /* Merge the windows at in[signal] + offsets[k], which may be single `pixels`.
  * in[3] holds their weights, and then their covariances. */
-SF_INLINE void merge(const sf_job *job, const double *const in[4], const ptrdiff_t *offsets,
-                     int pixels, int masked, double *out) {
+SF_INLINE void merge(const sf_job *job, int axis, const double *const in[4],
+                     const ptrdiff_t *offsets, int pixels, int masked, double *out) {
 #define SF_PART(signal, k, part) \
     V(load)((const double *)((const char *)in[signal] + offsets[k]) + (part) * LANES)
+    const ptrdiff_t size = job->size[axis];
+    const double *taps = job->taps[axis];
     const vec zero = V(set)(0);
     vec anchor[3], shift[3], square[3], gaps[3], heaviest = zero, weight = zero, product = zero;
     SF_UNROLL for (int j = 0; j < 3; j++) {
-        anchor[j] = SF_PART(j, job->size / 2, 0);
+        anchor[j] = SF_PART(j, size / 2, 0);
         shift[j] = square[j] = zero;
     }
-    for (ptrdiff_t k = 0; masked && k < job->size; k++) {
-        const vec tap = V(mul)(V(set)(job->taps[k]), SF_PART(3, k, 0));
+    for (ptrdiff_t k = 0; masked && k < size; k++) {
+        const vec tap = V(mul)(V(set)(taps[k]), SF_PART(3, k, 0));
         SF_UNROLL for (int j = 0; j < 3; j++)
             anchor[j] = V(if_greater)(tap, heaviest, SF_PART(j, k, 0), anchor[j]);
         heaviest = V(max)(heaviest, tap);
         weight = V(add)(weight, tap);
     }
     const vec share = masked ? V(div)(V(set)(1), V(max)(weight, V(set)(1e-300))) : zero;
-    for (ptrdiff_t k = 0; k < job->size; k++) {
-        vec tap = V(set)(job->taps[k]);
+    for (ptrdiff_t k = 0; k < size; k++) {
+        vec tap = V(set)(taps[k]);
         if (masked) tap = V(mul)(V(mul)(tap, SF_PART(3, k, 0)), share);
         SF_UNROLL for (int j = 0; j < 3; j++) {
             vec gap = V(sub)(SF_PART(j, k, 0), anchor[j]);
@@ -65,9 +67,9 @@ SF_INLINE void merge(const sf_job *job, const double *const in[4], const ptrdiff
 
 static void stable_row(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     const sf_stable *self = (sf_stable *)sweep;
-    const sf_job *job = sweep->tile->job;
+    const sf_tile *tile = sweep->tile;
     const uint8_t *inside = read_masked_pair(&self->reader, at);
-    const double *raw_x = self->reader.x, *raw_y = self->reader.y, scale = job->scale;
+    const double *raw_x = self->reader.x, *raw_y = self->reader.y, scale = tile->range.scale;
     double *const *lines = self->lines.lines, *const *dealt = self->lines.dealt;
     double *__restrict x = lines[0], *__restrict y = lines[1], *__restrict d = lines[2];
     const ptrdiff_t n = self->reader.n;
@@ -77,12 +79,12 @@ static void stable_row(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
         d[i] = x[i] - y[i];
     }
     for (ptrdiff_t i = 0, end = inside ? n : 0; i < end; i++) lines[3][i] = inside[i] != 0;
-    if (job->stride > 1) R(deal_lines)(&self->lines, job, inside ? 4 : 3);
+    if (tile->stride > 1) R(deal_lines)(&self->lines, tile, inside ? 4 : 3);
     double *out = (double *)row;
     for (ptrdiff_t i = 0; i < self->outlet.n; i += LANES, out += SF_STABLE_PITCH) {
         const double *const in[4] = {dealt[0] + i, dealt[1] + i, dealt[2] + i, dealt[3] + i};
-        if (inside) merge(job, in, self->lines.offsets, 1, 1, out);
-        else merge(job, in, self->lines.offsets, 1, 0, out);
+        if (inside) merge(tile->job, tile->last, in, self->lines.offsets, 1, 1, out);
+        else merge(tile->job, tile->last, in, self->lines.offsets, 1, 0, out);
     }
 }
 
@@ -96,8 +98,8 @@ static void stable_combine(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, 
                                      first + 9 * LANES};
         for (int j = 0; j < n; j++) {
             double *out = (double *)slabs + j * length + i;
-            if (sweep->tile->masked) merge(sweep->tile->job, in, offsets + j, 0, 1, out);
-            else merge(sweep->tile->job, in, offsets + j, 0, 0, out);
+            if (sweep->tile->masked) merge(sweep->tile->job, axis, in, offsets + j, 0, 1, out);
+            else merge(sweep->tile->job, axis, in, offsets + j, 0, 0, out);
         }
     }
 }
@@ -138,31 +140,32 @@ static double power_slope(double base, double exponent) {
 }
 
 static void apply_exponents(sf_stable *self) {
-    const sf_job *job = self->sweep.tile->job;
-    const double *power = job->exponents, *e1 = self->outlet.e1, *e2 = self->outlet.e2;
+    const sf_tile *tile = self->sweep.tile;
+    const double *power = tile->job->exponents, *e1 = self->outlet.e1, *e2 = self->outlet.e2;
     for (ptrdiff_t i = 0; i < self->outlet.n; i++) {
         const double vx = self->var[0][i], vy = self->var[1][i], cov = self->cov[i];
         self->powered[0][i] = 1 - signed_power(1 - e1[i], power[0]);
         self->powered[1][i] = 1 - (power[1] == power[2]
             ? signed_power(1 - e2[i], power[1])
-            : signed_power(contrast(vx, vy, job->c2), power[1]) *
-                  signed_power(structure(vx, vy, cov, job->c2), power[2]));
+            : signed_power(contrast(vx, vy, tile->range.c2), power[1]) *
+                  signed_power(structure(vx, vy, cov, tile->range.c2), power[2]));
     }
 }
 
 /* d f2 / d var_y and d f2 / d var_d, where f2 is e2 as the exponents change it. */
-static void variance_slopes(const sf_job *job, double vx, double vy, double cov, double e2,
+static void variance_slopes(const sf_tile *tile, double vx, double vy, double cov, double e2,
                             double *by_y, double *by_d) {
-    const double beta = job->exponents[1], gamma = job->exponents[2], under = vx + vy + job->c2;
+    const double beta = tile->job->exponents[1], gamma = tile->job->exponents[2];
+    const double under = vx + vy + tile->range.c2;
     if (beta == gamma) {
         *by_d = ratio_or(power_slope(1 - e2, beta), under, 0);
         *by_y = -e2 * *by_d;
         return;
     }
-    const double c = contrast(vx, vy, job->c2), s = structure(vx, vy, cov, job->c2);
+    const double c = contrast(vx, vy, tile->range.c2), s = structure(vx, vy, cov, tile->range.c2);
     const double per_c = ratio_or(power_slope(c, beta) * signed_power(s, gamma), under, 0);
     const double per_s = ratio_or(signed_power(c, beta) * power_slope(s, gamma),
-                                  2 * sqrt(vx * vy) + job->c2, 0);
+                                  2 * sqrt(vx * vy) + tile->range.c2, 0);
     const double sigmas = sqrt(ratio_or(vx, vy, 0));
     *by_y = per_c * (c - sigmas) + per_s * (s * sigmas - 1);
     *by_d = per_s;
@@ -174,16 +177,18 @@ static void stable_partials(sf_stable *self, const double *f1, const double *f2,
     const sf_tile *tile = self->sweep.tile;
     const sf_job *job = tile->job;
     const double *weights = job->polynomial, *e1 = self->outlet.e1, *e2 = self->outlet.e2;
-    const double pivot = tile->pivot * job->scale, pivot_d = tile->pivot_d * job->scale;
+    const double scale = tile->range.scale, c1 = tile->range.c1;
+    const double pivot = tile->pivot * scale, pivot_d = tile->pivot_d * scale;
     for (ptrdiff_t i = 0; i < self->outlet.n; i++) {
         const double mx = self->mean[0][i], my = self->mean[1][i], md = self->mean[2][i];
-        double gain = job->gains[tile->plane] * job->scale, by_y, by_d;
+        double gain = job->gains[tile->plane] * scale, by_y, by_d;
+        if (job->upstream) gain *= self->outlet.upstream[i];
         if (tile->masked) gain /= in[i / LANES * SF_STABLE_PITCH + 9 * LANES + i % LANES];
-        variance_slopes(job, self->var[0][i], self->var[1][i], self->cov[i], e2[i], &by_y, &by_d);
+        variance_slopes(tile, self->var[0][i], self->var[1][i], self->cov[i], e2[i], &by_y, &by_d);
         const double by1 = gain * (weights[0] + weights[2] * f2[i]);
         const double by2 = gain * (weights[1] + weights[2] * f1[i]);
         const double per_mean = by1 * power_slope(1 - e1[i], job->exponents[0]) *
-                                ratio_or(-2 * (md + e1[i] * my), mx * mx + my * my + job->c1, 0);
+                                ratio_or(-2 * (md + e1[i] * my), mx * mx + my * my + c1, 0);
         const double per_s = by2 * by_y, per_d = -2 * by2 * by_d - per_s;
         const int kept = self->outlet.keep[i] != 0;
         self->mean[0][i] =
@@ -195,11 +200,12 @@ static void stable_partials(sf_stable *self, const double *f1, const double *f2,
 }
 
 static void stable_maps(sf_stable *self) {
-    const sf_job *job = self->sweep.tile->job;
+    const sf_tile *tile = self->sweep.tile;
     R(outlet) *outlet = &self->outlet;
     const double *vx = self->var[0], *vy = self->var[1], *cov = self->cov;
     const double *mx = self->mean[0], *my = self->mean[1];
-    const double c2 = job->c2, unit = 1 / job->scale, unit2 = unit * job->correction;
+    const double c2 = tile->range.c2, unit = 1 / tile->range.scale;
+    const double unit2 = unit * tile->job->correction;
     SF_WRITE_MAP(outlet, SF_CONTRAST, contrast(vx[i], vy[i], c2))
     SF_WRITE_MAP(outlet, SF_STRUCTURE, structure(vx[i], vy[i], cov[i], c2))
     SF_WRITE_MAP(outlet, SF_MEAN_X, mx[i] * unit)
@@ -223,7 +229,7 @@ static void stable_terms(sf_stable *self, const double *in) {
     }
     const double *mx = self->mean[0], *my = self->mean[1], *md = self->mean[2];
     const double *vx = self->var[0], *vy = self->var[1], *vd = self->var[2];
-    const double c1 = self->sweep.tile->job->c1, c2 = self->sweep.tile->job->c2;
+    const double c1 = self->sweep.tile->range.c1, c2 = self->sweep.tile->range.c2;
     double *__restrict e1 = self->outlet.e1, *__restrict e2 = self->outlet.e2;
     for (ptrdiff_t i = 0; i < n; i++) {
         /* An overflowed denominator must not pass for a perfect match: inf - inf is NaN. */
@@ -245,6 +251,7 @@ static int stable_emit(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff
         stable_terms(self, (const double *)rows);
         if (!plain) apply_exponents(self);
         if (tile->job->gains) {
+            if (tile->job->upstream) R(read_upstream)(&self->outlet, row);
             stable_partials(self, f1, f2, (const double *)rows, row);
             continue;
         }
@@ -260,7 +267,7 @@ static int stable_engine(sf_tile *tile) {
     sf_stable self;
     self.vectors = SF_CEIL(width, LANES);
     R(plan_lines)(&self.lines, tile, 4, width);
-    sf_plan_sweep(&self.sweep, tile, &tile->windows, tile->job->stride,
+    sf_plan_sweep(&self.sweep, tile, &tile->windows,
                   self.vectors * SF_STABLE_PITCH * (ptrdiff_t)sizeof(double));
     R(plan_outlet)(&self.outlet, tile, width);
     plan_reader(&self.reader, tile, self.lines.span);

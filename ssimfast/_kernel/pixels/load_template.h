@@ -29,27 +29,33 @@ SF_INLINE void R(load_line)(const sf_reader *reader, const ptrdiff_t *at, real *
     const ptrdiff_t n = reader->n;
     const int type = job->x.type;
     const uint8_t *inside = tile->masked ? read_inside(reader, at) : NULL;
-    if (type == job->y.type && !job->luma && n >= LANES &&
+    /* Raw pixels serve if the offset can go into the pivot, which zero padding forbids. */
+    const int raw = type == job->y.type && !job->luma &&
+                    !(tile->range.offset && job->border == SF_ZERO);
+    const double raw_pivot = tile->pivot - tile->range.offset;
+    if (raw && n >= LANES &&
         (type == SF_U8 || type == SF_U16 || type == SF_F32 ||
          (type == SF_F64 && sizeof(real) == 8))) {
         const char *x = fetch(job, &job->x, tile->x, at, n, 0, reader->raw[0]);
         const char *y = fetch(job, &job->y, tile->y, at, n, 0, reader->raw[1]);
-        const vec scale = V(set)((real)job->scale),
-                  shift = V(set)((real)(-tile->pivot * job->scale));
-        const vec shift_d = V(set)((real)(-tile->pivot_d * job->scale));
+        const vec scale = V(set)((real)tile->range.scale);
+        const vec shift = V(set)((real)(-raw_pivot * tile->range.scale));
+        const vec shift_d = V(set)((real)(-tile->pivot_d * tile->range.scale));
         if (type == SF_U8) SF_LOAD_PAIRS(V(load_u8), 1)
         else if (type == SF_U16) SF_LOAD_PAIRS(V(load_u16), 2)
         else if (type == SF_F32) SF_LOAD_PAIRS(V(load_f32), 4)
         else SF_LOAD_PAIRS(V(load), 8)
     } else {
         const char *x = (const char *)reader->x, *y = (const char *)reader->y;
-        if (type == SF_F64 && job->y.type == SF_F64 && !job->luma) {
+        double pivot = tile->pivot;
+        if (raw && type == SF_F64) {
+            pivot = raw_pivot;
             x = fetch(job, &job->x, tile->x, at, n, 0, reader->raw[0]);
             y = fetch(job, &job->y, tile->y, at, n, 0, reader->raw[1]);
         } else if (!job->omit_nan) {
             read_pair(reader, at);
         }
-        const double scale = job->scale, pivot = tile->pivot, pivot_d = tile->pivot_d;
+        const double scale = tile->range.scale, pivot_d = tile->pivot_d;
         for (ptrdiff_t i = 0; i < n; i++) {
             double a, b;
             memcpy(&a, x + 8 * i, 8), memcpy(&b, y + 8 * i, 8);

@@ -178,8 +178,7 @@ static void read_values(const sf_reader *reader, const sf_array *array, const ch
     const sf_job *job = reader->tile->job;
     const ptrdiff_t n = reader->n;
     read_channel(reader, array, plane, at, out);
-    if (!job->luma) return;
-    for (int c = 1; c < 3; c++) {
+    for (int c = 1; job->luma && c < 3; c++) {
         const double kept = c == 1 ? job->luma_weights[0] : 1, weight = job->luma_weights[c];
         read_channel(reader, array, plane + c * array->channel_step, at, reader->channel);
         for (ptrdiff_t i = 0; i < n; i++) out[i] = kept * out[i] + weight * reader->channel[i];
@@ -188,12 +187,11 @@ static void read_values(const sf_reader *reader, const sf_array *array, const ch
         const double no_fraction = 6755399441055744.0; /* 1.5 * 2^52 */
         for (ptrdiff_t i = 0; i < n; i++) out[i] = (double)(out[i] + no_fraction) - no_fraction;
     }
-    if (job->luma_offset && line_of(job, array, plane, at)) {
-        /* Zero padding comes after the conversion, so it takes no offset. */
+    const double offset = reader->tile->range.offset;
+    if (offset && line_of(job, array, plane, at)) {
         const ptrdiff_t first = at[job->ndim - 1], width = job->shape[job->ndim - 1];
         const int zero = job->border == SF_ZERO;
         const ptrdiff_t high = zero ? SF_MIN(width - first, n) : n;
-        const double offset = job->luma_offset;
         for (ptrdiff_t i = zero ? SF_MAX(-first, 0) : 0; i < high; i++) out[i] += offset;
     }
 }
@@ -250,8 +248,8 @@ static void choose_pivots(sf_tile *tile, const sf_reader *line_reader) {
     for (int sample = 0; sample < 5; sample++) {
         ptrdiff_t at[SF_AXES];
         for (int axis = 0; axis < job->ndim; axis++) {
-            const ptrdiff_t reach = sf_span(job, tile->windows.count[axis]) - 1;
-            at[axis] = tile->windows.first[axis] * job->stride - job->pad[axis] +
+            const ptrdiff_t reach = sf_span(job, axis, tile->windows.count[axis]) - 1;
+            at[axis] = tile->windows.first[axis] * job->stride[axis] - job->pad[axis] +
                        reach * eighths[axis % 2][sample] / 8;
             at[axis] = SF_MIN(SF_MAX(at[axis], 0), job->shape[axis] - 1);
         }
