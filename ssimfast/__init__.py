@@ -3,6 +3,7 @@
 from ssimfast import _built  # noqa: F401
 from ssimfast._config import show_config
 from ssimfast._convention import Convention, Window, box, gaussian
+from ssimfast._inputs.advice import SSIMWarning
 from ssimfast._measures.cw_ssim import cw_ssim
 from ssimfast._measures.gradient import squared_distance_gradient, ssim_gradient
 from ssimfast._measures.iw_ssim import iw_ssim
@@ -17,6 +18,7 @@ __all__ = [
     "Convention",
     "LocalStatistics",
     "SSIMMaps",
+    "SSIMWarning",
     "Window",
     "__version__",
     "box",

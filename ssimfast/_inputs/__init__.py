@@ -5,10 +5,9 @@ from ssimfast._inputs.arrays import (
     as_finite,
     as_pair,
     implied_channel_axis,
-    resolve_constants,
-    resolve_range,
     split_mask,
 )
+from ssimfast._inputs.ranges import resolve_constants, resolve_range
 
 __all__ = [
     "as_array",

@@ -1,4 +1,4 @@
-"""Turn what callers pass into real NumPy arrays and a data range, without copying."""
+"""Turn what callers pass into real NumPy arrays, without copying."""
 
 import os
 import sys
@@ -6,24 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ssimfast import _checks
+from ssimfast._inputs.kinds import is_a, is_pillow
+from ssimfast._inputs.labels import check_labels
 from ssimfast._types import Array, Floats, Mask
-
-_RANGES = {"?": 1.0, "B": 255.0, "H": 65535.0}
-
-
-def _is_a(value: Any, module: str, name: str) -> bool:
-    # An instance cannot exist unless its module is loaded, so nothing is imported here.
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def _is_masked(value: Any) -> bool:
-    return _is_a(value, "numpy.ma", "MaskedArray")
-
-
-def _pillow_mode(image: Any) -> str:
-    """The mode in which a Pillow image is read: palettes are expanded."""
-    return {"P": "RGB", "PA": "RGBA"}.get(image.mode, image.mode)
+    return is_a(value, "numpy.ma", "MaskedArray")
 
 
 def _from_tensor(tensor: Any, name: str) -> Array:
@@ -42,11 +31,13 @@ def as_array(value: Any, name: str) -> Array:
     """
     if type(value) is np.ndarray:
         array = value
-    elif _is_a(value, "torch", "Tensor"):
+    elif is_a(value, "torch", "Tensor"):
         array = _from_tensor(value, name)
-    elif _is_a(value, "PIL.Image", "Image"):
-        array = np.asarray(value.convert(_pillow_mode(value)) if "P" in value.mode else value)
-    elif _is_a(getattr(value, "data", None), "dask.array", "Array") or _is_a(
+    elif is_pillow(value):
+        from ssimfast._inputs.pillow_pair import as_bands  # which most programs never need
+
+        array = as_bands(value, name)
+    elif is_a(getattr(value, "data", None), "dask.array", "Array") or is_a(
         value, "dask.array", "Array"
     ):
         raise TypeError(
@@ -82,22 +73,29 @@ def split_mask(value: Any) -> tuple[Any, Mask | None]:
     return value.data, value.mask if value.mask.any() else None
 
 
-def as_pair(x: Any, y: Any, names: tuple[str, str] = ("x", "y")) -> tuple[Array, Array]:
-    """Read two arrays that must have one shape."""
-    first, second = as_array(x, names[0]), as_array(y, names[1])
-    if first.shape != second.shape:
+def read_images(
+    images: dict[str, Any], channel_axis: Any = None, data_range: Any = None
+) -> tuple[list[Array], Any]:
+    """Read one or two named images of one shape, and the channel axis that is given or implied."""
+    if any(map(is_pillow, images.values())):
+        from ssimfast._inputs.pillow_pair import as_shown
+
+        images, channel_axis = as_shown(images, channel_axis, data_range)
+    check_labels(images)
+    arrays = [as_array(value, name) for name, value in images.items()]
+    if arrays[0].shape != arrays[-1].shape:
         raise ValueError(
-            f"{names[0]} and {names[1]} must have the same shape, not {first.shape} and "
-            f"{second.shape}: crop, resize or convert one of them"
+            f"{' and '.join(images)} must have the same shape, not {arrays[0].shape} and "
+            f"{arrays[1].shape}: crop, resize or convert one of them"
         )
-    if first.ndim == 3 and _is_a(x, "PIL.Image", "Image") and _is_a(y, "PIL.Image", "Image"):
-        modes = _pillow_mode(x), _pillow_mode(y)
-        if modes[0] != modes[1]:
-            raise ValueError(
-                f"{names[0]} is {modes[0]} but {names[1]} is {modes[1]}: "
-                f'convert one, as with .convert("{modes[0]}")'
-            )
-    return first, second
+    return arrays, channel_axis
+
+
+def as_pair(x: Any, y: Any, names: tuple[str, str] = ("x", "y")) -> tuple[Array, Array]:
+    """Read two arrays that must have one shape. Pillow images keep their bands."""
+    if not (type(x) is type(y) is np.ndarray and x.shape == y.shape):
+        x, y = read_images(dict(zip(names, (x, y), strict=True)), channel_axis=-1)[0]
+    return as_array(x, names[0]), as_array(y, names[1])
 
 
 def as_finite(value: Any, name: str) -> Floats:
@@ -114,27 +112,6 @@ def as_finite(value: Any, name: str) -> Floats:
 def implied_channel_axis(*values: Any) -> int | None:
     """-1 when one of `values` is a Pillow image with several bands, otherwise None."""
     for value in values:
-        if _is_a(value, "PIL.Image", "Image") and (len(value.getbands()) > 1 or value.mode == "P"):
+        if is_a(value, "PIL.Image", "Image") and (len(value.getbands()) > 1 or value.mode == "P"):
             return -1
     return None
-
-
-def resolve_range(data_range: Any, *arrays: Array) -> float:
-    """Check `data_range`, or infer it when all `arrays` are bool, all uint8 or all uint16."""
-    if data_range is not None:
-        return _checks.positive(data_range, "data_range")
-    code = arrays[0].dtype.char
-    if code not in _RANGES or any(array.dtype.char != code for array in arrays):
-        types = " and ".join(dict.fromkeys(array.dtype.name for array in arrays))
-        raise ValueError(
-            f"data_range is required for {types} input: pass the span of possible values, "
-            "such as data_range=1 for 0..1 or data_range=255 for 0..255"
-        )
-    return _RANGES[code]
-
-
-def resolve_constants(data_range: Any, k1: Any, k2: Any, *arrays: Array) -> tuple[float, float]:
-    """SSIM's C1 and C2. With k1 = k2 = 0 the range plays no part and may be left out."""
-    k1, k2 = _checks.non_negative(k1, "k1"), _checks.non_negative(k2, "k2")
-    span = 1.0 if data_range is None and k1 == k2 == 0 else resolve_range(data_range, *arrays)
-    return (k1 * span) ** 2, (k2 * span) ** 2

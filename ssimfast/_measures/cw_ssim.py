@@ -14,7 +14,7 @@ from ssimfast._convention import PlaneColor, gaussian
 from ssimfast._core import default_workers
 from ssimfast._measures.options import PlaneNanPolicy, PlaneOptions
 from ssimfast._measures.planes import prepare_planes, score_planes, too_small
-from ssimfast._types import Array, Floats
+from ssimfast._types import Array, BatchAxis, DataRange, Floats
 from ssimfast._workers import check_workers
 
 # Applies a function to each item, perhaps on several threads, and lists the results in order.
@@ -38,7 +38,7 @@ def cw_ssim(
 ) -> float: ...
 @overload
 def cw_ssim(
-    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_Options]
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[_Options]
 ) -> Floats: ...
 def cw_ssim(
     x: ArrayLike,
@@ -48,9 +48,9 @@ def cw_ssim(
     orientations: int = 8,
     phase_aware: bool = False,
     k: float = 0.0,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     color: PlaneColor = "channels",
     nan_policy: PlaneNanPolicy = "propagate",
     dtype: DTypeLike | None = None,
@@ -76,11 +76,10 @@ def cw_ssim(
     k : float
         The stabilising constant is ``(k * data_range) ** 2``, for bands in the units of the
         image. With k = 0, a window in which both bands are empty counts as 1.
-    data_range : float, optional
-        The span of possible values. Needed only with k > 0 or ``color="ycbcr"``, and then
-        inferred when both images are uint8, both uint16 or both bool.
-    channel_axis, batch_axis : int, optional
-        The axis of colour channels, and the axis along which each item gets its own score.
+    data_range : float, tuple or array_like, optional
+        As for `ssim`. Needed only with k > 0 or ``color="ycbcr"``.
+    channel_axis, batch_axis : optional
+        As for `ssim`.
     color : {"channels", "luma", "luma-unrounded", "ycbcr"}
         Average the channels' scores, or score one grey image made from RGB: see `Convention`.
     nan_policy : {"propagate", "raise"}
@@ -125,7 +124,7 @@ def cw_ssim(
         level=level,
         orientations=orientations,
         phase_aware=phase_aware,
-        constant_root=k * (pair.data_range or 0),
+        k=k,
         dtype=pair.dtype,
     )
     large = math.prod(pair.x.shape[2:]) >= _THREAD_PIXELS
@@ -146,12 +145,13 @@ def _threads(count: int) -> Iterator[Run]:
 def _score(
     x: Array,
     y: Array,
+    span: float,
     run: Run,
     *,
     level: int,
     orientations: int,
     phase_aware: bool,
-    constant_root: float,
+    k: float,
     dtype: np.dtype[Any],
 ) -> float:
     from scipy import fft
@@ -161,7 +161,7 @@ def _score(
     unit = max(high / 2 - low / 2 for low, high in ranges)
     if unit == 0:
         return 1.0
-    constant = min(constant_root / unit, 1e15) ** 2
+    constant = min(k * span / unit, 1e15) ** 2
     # A band this weak is rounding error, of the transform or of the samples themselves.
     empty = (8 * max(np.finfo(dtype).eps, np.finfo(float).eps * np.abs(ranges).max() / unit)) ** 2
 

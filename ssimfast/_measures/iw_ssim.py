@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast._convention import Convention, PlaneColor
 from ssimfast._engine.scores import WEIGHTS, check_weights
+from ssimfast._inputs.ranges import Range
 from ssimfast._measures._bands import laplacian_pyramid, weighted_mean
 from ssimfast._measures.maps import ssim_maps
 from ssimfast._measures.options import PlaneNanPolicy, PlaneOptions
 from ssimfast._measures.planes import prepare_planes, score_planes, too_small
 from ssimfast._measures.ssim import ssim
-from ssimfast._types import Array, Floats
+from ssimfast._types import Array, BatchAxis, DataRange, Floats
 
 # The weights' noise variance is stated for this range, so every image is scaled to it.
 _RANGE = 255.0
@@ -36,7 +37,11 @@ def iw_ssim(
 ) -> float: ...
 @overload
 def iw_ssim(
-    reference: ArrayLike, distorted: ArrayLike, *, batch_axis: int, **options: Unpack[_Options]
+    reference: ArrayLike,
+    distorted: ArrayLike,
+    *,
+    batch_axis: BatchAxis,
+    **options: Unpack[_Options],
 ) -> Floats: ...
 def iw_ssim(
     reference: ArrayLike,
@@ -45,9 +50,9 @@ def iw_ssim(
     weights: Sequence[float] = WEIGHTS,
     k1: float = 0.01,
     k2: float = 0.03,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     color: PlaneColor = "channels",
     nan_policy: PlaneNanPolicy = "propagate",
     dtype: DTypeLike | None = None,
@@ -67,10 +72,10 @@ def iw_ssim(
         number of scales. The default is that of MS-SSIM.
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
-    data_range : float, optional
-        The span of possible values. Inferred when both images are uint8, both uint16 or both bool.
-    channel_axis, batch_axis : int, optional
-        The axis of colour channels, and the axis along which each item gets its own score.
+    data_range : float, tuple or array_like, optional
+        As for `ssim`.
+    channel_axis, batch_axis : optional
+        As for `ssim`.
     color : {"channels", "luma", "luma-unrounded", "ycbcr"}
         Average the channels' scores, or score one grey image made from RGB: see `Convention`.
     nan_policy : {"propagate", "raise"}
@@ -111,15 +116,18 @@ def iw_ssim(
         least = reach * 2 ** (n_scales - 1) + 1
         fix = f"pass at most {most} weights, for fewer scales" if most else None
         raise too_small(pair, f"{n_scales} scales need sides of at least {least}", fix)
-    gain = _RANGE / (pair.data_range or _RANGE)
-    options: dict[str, Any] = {"data_range": _RANGE, "convention": convention, "workers": workers}
+    options: dict[str, Any] = {
+        "data_range": Range((_RANGE,)),
+        "convention": convention,
+        "workers": workers,
+    }
 
-    def pyramid(image: Array) -> list[Floats]:
-        scaled = np.multiply(image, gain, dtype=np.float64, order="C")
+    def pyramid(image: Array, span: float) -> list[Floats]:
+        scaled = np.multiply(image, _RANGE / span, dtype=np.float64, order="C")
         return laplacian_pyramid(scaled, n_scales, workers)
 
-    def score(x: Array, y: Array) -> float:
-        (*bands_x, low_x), (*bands_y, low_y) = pyramid(x), pyramid(y)
+    def score(x: Array, y: Array, span: float) -> float:
+        (*bands_x, low_x), (*bands_y, low_y) = pyramid(x, span), pyramid(y, span)
         terms = []
         for r, d, parent in zip(bands_x, bands_y, [*bands_x[1:], None], strict=False):
             quality = ssim_maps(r, d, "s2", dtype=pair.dtype, **options).s2

@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast import _checks
 from ssimfast._convention import Convention, Preset
-from ssimfast._engine.passes import run_windows
-from ssimfast._engine.plan import NOTHING
-from ssimfast._engine.scores import Pyramid
+from ssimfast._engine.scores import Map
 from ssimfast._inputs.pair import Pair, prepare
 from ssimfast._measures.options import shared_options
-from ssimfast._types import Array, MapName, NanPolicy
+from ssimfast._types import Array, BatchAxis, DataRange, MapName, NanPolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +75,7 @@ def check_which(which: Any) -> tuple[str, ...]:
 
 
 def _compute(pair: Pair, names: tuple[str, ...]) -> dict[str, Array]:
-    pair = Pyramid(pair).levels[-1]
-    maps = run_windows(pair, NOTHING, names)[2]
-    return dict(zip(names, map(pair.restore, maps), strict=True))
+    return dict(zip(names, Map(pair).compute(names), strict=True))
 
 
 @shared_options
@@ -88,9 +84,9 @@ def ssim_maps(
     y: ArrayLike,
     which: MapName | Iterable[MapName] = ("ssim",),
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -136,9 +132,9 @@ def local_statistics(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -169,4 +165,4 @@ def local_statistics(
     (array([2., 3.]), array([1., 0.]), array([2., 0.]))
     """
     options = (data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers)
-    return LocalStatistics(**_compute(prepare(x, y, *options, needs_range=False), _STATISTICS))
+    return LocalStatistics(**_compute(prepare(x, y, *options, needs="nothing"), _STATISTICS))

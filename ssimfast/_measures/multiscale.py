@@ -9,7 +9,7 @@ from ssimfast._convention import Convention, Preset
 from ssimfast._engine.scores import WEIGHTS, MultiScale
 from ssimfast._inputs.pair import prepare
 from ssimfast._measures.options import Options, shared_options
-from ssimfast._types import Floats, NanPolicy, Pooling
+from ssimfast._types import BatchAxis, DataRange, Floats, NanPolicy, Pooling
 
 
 class _ScaleOptions(Options, total=False):
@@ -23,7 +23,7 @@ def ms_ssim(
 ) -> float: ...
 @overload
 def ms_ssim(
-    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_ScaleOptions]
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[_ScaleOptions]
 ) -> Floats: ...
 @shared_options
 def ms_ssim(
@@ -32,9 +32,9 @@ def ms_ssim(
     *,
     weights: Sequence[float] = WEIGHTS,
     pooling: Pooling = "product",
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",

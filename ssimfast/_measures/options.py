@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict, TypeVar
 from numpy.typing import ArrayLike, DTypeLike
 
 from ssimfast._convention import Convention, PlaneColor, Preset
-from ssimfast._types import NanPolicy
+from ssimfast._types import DataRange, NanPolicy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,12 +28,12 @@ class ErrorOptions(_Everywhere, total=False):
 
 
 class Options(ErrorOptions, total=False):
-    data_range: float | None
+    data_range: DataRange | None
     dtype: DTypeLike | None
 
 
 class PlaneOptions(_Everywhere, total=False):
-    data_range: float | None
+    data_range: DataRange | None
     color: PlaneColor
     nan_policy: PlaneNanPolicy
     dtype: DTypeLike | None
@@ -42,13 +42,15 @@ class PlaneOptions(_Everywhere, total=False):
 _PARTS = {
     "images": """x, y : array_like
         Images, signals or volumes of one shape. They are read in place and never changed.""",
-    "data_range": """data_range : float, optional
-        The span of possible values, such as 1 or 255. Inferred only when both inputs are uint8,
-        both uint16 or both bool.""",
+    "data_range": """data_range : float, tuple or array_like, optional
+        The span of possible values, such as 1 or 255; their bounds ``(low, high)``, for data that
+        do not start at 0; or an array with one span for each batch item. Inferred only when both
+        inputs are uint8, both uint16 or both bool. One that does not fit the values gives an
+        `SSIMWarning`.""",
     "selection": """channel_axis : int, optional
         The axis of colour channels, whose scores are averaged. Known for Pillow images.
-    batch_axis : int, optional
-        An axis of separate images, which get a result each. All other axes are spatial.
+    batch_axis : int or tuple of int, optional
+        Axes of separate images, whose shape the scores take. All other axes are spatial.
     mask : array_like of bool, optional
         True on the pixels to compare; the others have no influence. It may lack the channel and
         batch axes. Entries hidden in a masked array are left out too.

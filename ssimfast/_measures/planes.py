@@ -7,10 +7,11 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ssimfast import _checks, _inputs
+from ssimfast import _checks
 from ssimfast._convention import Convention, PlaneColor
 from ssimfast._engine.passes import shrink
 from ssimfast._engine.plan import Blocks
+from ssimfast._inputs.arrays import read_images
 from ssimfast._inputs.pair import Pair, prepare
 from ssimfast._measures.options import PlaneNanPolicy
 from ssimfast._types import Array
@@ -32,24 +33,21 @@ def prepare_planes(
     _checks.one_of(color, "color", get_args(PlaneColor))
     _checks.one_of(nan_policy, "nan_policy", get_args(PlaneNanPolicy))
     check_workers(workers)
-    (first, x), (second, y) = images.items()
-    if channel_axis is None:
-        channel_axis = _inputs.implied_channel_axis(x, y)
-    x, y = _inputs.as_pair(x, y, (first, second))
+    (x, y), channel_axis = read_images(images, channel_axis, data_range)
     options = (channel_axis, batch_axis, None, "propagate", Convention(color=color), dtype, workers)
-    pair = prepare(x, y, data_range, *options, needs_range)
+    pair = prepare(x, y, data_range, *options, "constants" if needs_range else "nothing")
     if pair.x.ndim != 4:
         raise ValueError(
             f"this measure needs two spatial axes, but shape {x.shape} leaves {pair.x.ndim - 2}: "
             "pass 2-D images, and name any other axis with channel_axis or batch_axis"
         )
-    for name, image in ((first, x), (second, y)):
+    for name, image in zip(images, (x, y), strict=True):
         if nan_policy == "raise" and np.isnan(image.min()):
             raise ValueError(f"{name} holds NaN: fill it in or crop it away")
-    if pair.axes[2:] != (spatial := tuple(sorted(pair.axes[2:]))):  # type: ignore[type-var]
+    if pair.axes.spatial != (spatial := tuple(sorted(pair.axes.spatial))):
         # Rows and columns play different parts here, so memory order may not choose them.
         x, y = pair.x.swapaxes(2, 3), pair.y.swapaxes(2, 3)
-        pair = replace(pair, x=x, y=y, axes=pair.axes[:2] + spatial)
+        pair = replace(pair, x=x, y=y, axes=pair.axes._replace(spatial=spatial))
     return pair
 
 
@@ -60,19 +58,21 @@ def too_small(pair: Pair, need: str, fix: str | None) -> ValueError:
     return ValueError(f"{need}, but the images are {height}x{width}: {fixes}")
 
 
-def score_planes(pair: Pair, score: Callable[[Array, Array], float]) -> Any:
-    """Average `score` over each item's channels. It is given finite planes only."""
+def score_planes(pair: Pair, score: Callable[[Array, Array, float], float]) -> Any:
+    """Average `score` over each item's channels. It is given two finite planes and their span."""
     sides = pair.x.shape[2:]
     scores = np.empty(len(pair.x))
     with np.errstate(all="ignore"):  # overflow shows as a NaN score
         for index in range(len(scores)):
-            item = replace(pair, x=pair.x[index : index + 1], y=pair.y[index : index + 1])
-            if item.luma:
-                item = shrink(item, Blocks(1, sides, (0, 0), "valid"))[0]
+            one = slice(index, index + 1)
+            span, offset = (each[index % len(each)] for each in (pair.spans or (0,), pair.offsets))
+            item = replace(pair, x=pair.x[one], y=pair.y[one], offsets=(offset,))
+            if item.luma or offset:
+                item = shrink(item, Blocks((1, 1), sides, (0, 0), "valid"))[0]
             # The transforms spread every sample widely, so no window is safe from a bad one.
             if _finite(item.x) and _finite(item.y):
                 planes = zip(item.x[0], item.y[0], strict=True)
-                scores[index] = np.mean([score(x, y) for x, y in planes])
+                scores[index] = np.mean([score(x, y, span) for x, y in planes])
             else:
                 scores[index] = math.nan
     return pair.per_item(scores)

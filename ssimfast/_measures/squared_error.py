@@ -1,21 +1,22 @@
 """Mean squared error and PSNR."""
 
+import itertools
 import math
-from typing import Any, Unpack, overload
+from typing import Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssimfast import _inputs
 from ssimfast._convention import Convention, Preset
 from ssimfast._engine import plan
 from ssimfast._engine.passes import check_counts
 from ssimfast._inputs.pair import Pair, prepare
+from ssimfast._inputs.ranges import Range
 from ssimfast._measures.options import ErrorOptions, shared_options
-from ssimfast._types import Floats, NanPolicy
+from ssimfast._types import BatchAxis, DataRange, Floats, NanPolicy
 
 
-def _mean_squares(pair: Pair) -> Any:
+def mean_squares(pair: Pair) -> Floats:
     x, y = pair.x, pair.y
     if pair.mask is None and not pair.luma:
         # Channels make no difference here, so arrays that allow it are read as one long line.
@@ -30,8 +31,8 @@ def _mean_squares(pair: Pair) -> Any:
     if pair.masked:
         check_counts(pair, counts.sum(axis=1, keepdims=True), "pixel is left")
     if means.shape[1] == 1:
-        return pair.per_item(means[:, 0])
-    return pair.per_item((means * counts).sum(axis=1, where=counts > 0) / counts.sum(axis=1))
+        return means[:, 0]
+    return (means * counts).sum(axis=1, where=counts > 0) / counts.sum(axis=1)
 
 
 @overload
@@ -40,7 +41,7 @@ def mse(
 ) -> float: ...
 @overload
 def mse(
-    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[ErrorOptions]
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[ErrorOptions]
 ) -> Floats: ...
 @shared_options
 def mse(
@@ -48,7 +49,7 @@ def mse(
     y: ArrayLike,
     *,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -76,13 +77,13 @@ def mse(
     10.0
     """
     # The range would only shift luma, which no difference sees.
-    return _mean_squares(
-        prepare(x, y, 1.0, channel_axis, batch_axis, mask, nan_policy, convention, None, workers)
-    )
+    options = (channel_axis, batch_axis, mask, nan_policy, convention, None, workers)
+    pair = prepare(x, y, Range((1.0,)), *options)
+    return pair.per_item(mean_squares(pair))
 
 
 class _PsnrOptions(ErrorOptions, total=False):
-    data_range: float | None
+    data_range: DataRange | None
 
 
 @overload
@@ -91,16 +92,16 @@ def psnr(
 ) -> float: ...
 @overload
 def psnr(
-    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_PsnrOptions]
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[_PsnrOptions]
 ) -> Floats: ...
 @shared_options
 def psnr(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -128,15 +129,11 @@ def psnr(
     >>> round(psnr([0.5, 0.5], [0.4, 0.6], data_range=1), 6)
     20.0
     """
-    pair = prepare(
-        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, None, workers
-    )
-    peak = 20 * math.log10(pair.data_range or _inputs.resolve_range(None, pair.x, pair.y))
-    error = _mean_squares(pair)
-    if isinstance(error, float):
-        return _decibels(peak, error)
-    return np.array([_decibels(peak, each) for each in error.tolist()])
+    options = (channel_axis, batch_axis, mask, nan_policy, convention, None, workers)
+    pair = prepare(x, y, data_range, *options, needs="span")
+    errors, spans = mean_squares(pair).tolist(), itertools.cycle(pair.spans or ())
+    return pair.per_item(np.array([*map(_decibels, errors, spans)]))
 
 
-def _decibels(peak: float, error: float) -> float:
-    return peak - 10 * math.log10(error) if error else math.inf
+def _decibels(error: float, span: float) -> float:
+    return 20 * math.log10(span) - 10 * math.log10(error) if error else math.inf

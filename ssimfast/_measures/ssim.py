@@ -12,7 +12,7 @@ from ssimfast._engine.plan import Objective
 from ssimfast._engine.scores import SingleScale, mean_deficit
 from ssimfast._inputs.pair import prepare
 from ssimfast._measures.options import Options, shared_options
-from ssimfast._types import Floats, NanPolicy
+from ssimfast._types import BatchAxis, DataRange, Floats, NanPolicy
 
 
 @overload
@@ -20,15 +20,17 @@ def ssim(
     x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[Options]
 ) -> float: ...
 @overload
-def ssim(x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[Options]) -> Floats: ...
+def ssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[Options]
+) -> Floats: ...
 @shared_options
 def ssim(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -74,15 +76,17 @@ def dssim(
     x: ArrayLike, y: ArrayLike, *, batch_axis: None = None, **options: Unpack[Options]
 ) -> float: ...
 @overload
-def dssim(x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[Options]) -> Floats: ...
+def dssim(
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[Options]
+) -> Floats: ...
 @shared_options
 def dssim(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -154,7 +158,7 @@ def ssim_distance(
 ) -> float: ...
 @overload
 def ssim_distance(
-    x: ArrayLike, y: ArrayLike, *, batch_axis: int, **options: Unpack[_DistanceOptions]
+    x: ArrayLike, y: ArrayLike, *, batch_axis: BatchAxis, **options: Unpack[_DistanceOptions]
 ) -> Floats: ...
 @shared_options
 def ssim_distance(
@@ -164,9 +168,9 @@ def ssim_distance(
     p: float = 2,
     q: float = 2,
     weights: tuple[float, float] = (1, 1),
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",

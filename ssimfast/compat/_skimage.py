@@ -13,9 +13,16 @@ from ssimfast._convention import Convention, box, gaussian
 from ssimfast._engine.passes import run_windows
 from ssimfast._engine.plan import NOTHING
 from ssimfast._engine.scores import SingleScale
+from ssimfast._inputs import as_pair, split_mask
+from ssimfast._inputs.advice import warn
+from ssimfast._inputs.kinds import is_pillow
+from ssimfast._inputs.labels import check_labels
+from ssimfast._inputs.misfit import check_fit
 from ssimfast._inputs.pair import FLOAT32, FLOAT64, Pair, prepare
+from ssimfast._inputs.pillow_pair import as_shown
+from ssimfast._inputs.ranges import Range, read_range
 from ssimfast._measures.squared_error import mse
-from ssimfast._types import Array
+from ssimfast._types import Array, DataRange
 
 
 def structural_similarity(
@@ -24,7 +31,7 @@ def structural_similarity(
     *,
     win_size: int | None = None,
     gradient: bool = False,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
     gaussian_weights: bool = False,
     full: bool = False,
@@ -43,8 +50,9 @@ def structural_similarity(
         Also return scikit-image's gradient array. **It is not the derivative of the score**: it
         ignores the margin, the covariance factor and the number of channels. For the true
         derivative use `ssimfast.ssim_gradient` with ``convention="skimage"``.
-    data_range : float, optional
-        The span of possible values. Required for floats; otherwise the span of `im1`'s type.
+    data_range : float or tuple, optional
+        The span of possible values, or their bounds. Required for floats; otherwise the span of
+        `im1`'s type.
     channel_axis : int, optional
         The axis of channels, whose scores are averaged.
     gaussian_weights : bool
@@ -73,7 +81,7 @@ def structural_similarity(
     >>> round(float(score), 4), similarity.shape
     (0.6451, (16, 16))
     """
-    x, y = _read(im1, im2)
+    x, y, channel_axis = _read(im1, im2, channel_axis, data_range)
     k1, k2, sigma = kwargs.pop("K1", 0.01), kwargs.pop("K2", 0.03), kwargs.pop("sigma", 1.5)
     sample_covariance = kwargs.pop("use_sample_covariance", True)
     for name in kwargs:
@@ -103,33 +111,48 @@ def structural_similarity(
     if not gaussian_weights:
         window = box(size)
 
-    span = abs(float(_ssim_range(x, y) if data_range is None else data_range))
+    bounds = _ssim_range(x, y) if data_range is None else _stated_range(data_range, x, y)
+    span = bounds.span
     area = size ** len(sides)
     factor = area / (area - 1) if sample_covariance else 1.0
     if not math.isfinite(span):  # as from max() - min() of an image with a NaN
-        x, span = np.full_like(x, np.nan, FLOAT32 if x.dtype.char in "ef" else FLOAT64), 1.0
+        x = np.full_like(x, np.nan, FLOAT32 if x.dtype.char in "ef" else FLOAT64)
+    if not 0 < span < math.inf:
+        bounds = Range((1.0,))
     # Multiplying the variances by the factor is the same as dividing C2 by it.
     k1, k2 = (k1, k2 / math.sqrt(factor)) if span else (0, 0)
-    padded = full or gradient or size != window.size
-    convention = Convention(window=window, k1=k1, k2=k2, border="symmetric" if padded else "valid")
-    pair = prepare(x, y, span or 1, channel_axis, None, None, "propagate", convention, "f8", None)
+    convention = Convention(window=window, k1=k1, k2=k2)
+    pair = prepare(x, y, bounds, channel_axis, None, None, "propagate", convention, "f8", None)
 
     dtype = FLOAT32 if x.dtype.char in "ef" else FLOAT64
-    arrays = [_skimage_gradient(pair, factor)] if gradient else []
-    if padded:
-        (similarity,) = run_windows(pair, NOTHING, ("ssim",))[2]
+    arrays = []
+    if full or gradient or size != window.size:
+        padded = replace(pair, convention=replace(convention, border="symmetric"))
+        arrays = [_skimage_gradient(padded, factor)] if gradient else []
+    if full or size != window.size:
+        (similarity,) = run_windows(padded, NOTHING, ("ssim",))[2]
+        arrays += [similarity] if full else []
+    if size == window.size:  # by one route, so that asking for the map changes no bit
+        score = SingleScale(pair).score()[0]
+    else:
         inner = (slice(size // 2, side - size // 2) for side in similarity.shape[2:])
         score = similarity[:, :, *inner].mean()
-        arrays += [similarity] if full else []
-    else:
-        score = SingleScale(pair).score()[0]
     score = np.float64(score) if channel_axis is None else dtype.type(score)
     order: Any = "K" if channel_axis is None else "C"
     results = [pair.restore(array).astype(dtype, order, copy=False) for array in arrays]
     return (score, *results) if results else score
 
 
-def _read(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:
+def _read(
+    first: Any, second: Any, channel_axis: Any = None, data_range: Any = None
+) -> tuple[Array, Array, Any]:
+    if not type(first) is type(second) is np.ndarray:
+        check_labels({"the first image": first, "the second": second})
+        if is_pillow(first) or is_pillow(second):
+            images, channel_axis = as_shown({"im1": first, "im2": second}, channel_axis, data_range)
+            first, second = images.values()
+        if any(split_mask(image)[1] is not None for image in (first, second)):
+            warn("as in scikit-image, masked entries are compared too: ssimfast.ssim skips them")
     x, y = np.asarray(first), np.asarray(second)
     if x.shape != y.shape:
         raise ValueError(
@@ -138,7 +161,18 @@ def _read(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:
     if "c" in (x.dtype.kind, y.dtype.kind):
         raise ValueError("complex valued input is not supported: take .real or abs()")
     x, y = (z.astype(float) if z.dtype == object else z for z in (x, y))
-    return np.atleast_1d(x), np.atleast_1d(y)
+    return np.atleast_1d(x), np.atleast_1d(y), channel_axis
+
+
+def _stated_range(data_range: Any, x: Array, y: Array) -> Range:
+    """Also what scikit-image lets through: a span that is negative, zero or not finite."""
+    if isinstance(data_range, tuple) or np.size(data_range) != 1:
+        found = read_range(data_range)
+    else:
+        found = Range((abs(float(np.asarray(data_range).item())),))
+    if 0 < found.span < math.inf:
+        check_fit(found, False, as_pair(x, y))
+    return found
 
 
 def _limits(dtype: np.dtype[Any]) -> tuple[int, int]:
@@ -148,7 +182,7 @@ def _limits(dtype: np.dtype[Any]) -> tuple[int, int]:
     return (0, 1) if dtype.kind == "b" else (-1, 1)
 
 
-def _ssim_range(x: Array, y: Array) -> int:
+def _ssim_range(x: Array, y: Array) -> Range:
     if "f" in (x.dtype.kind, y.dtype.kind):
         raise ValueError(
             "Since image dtype is floating point, you must specify the data_range parameter: "
@@ -165,25 +199,30 @@ def _ssim_range(x: Array, y: Array) -> int:
             "Pass data_range if the images use less than that.",
             stacklevel=3,
         )
-    return high - low
+    elif x.dtype == y.dtype:  # scikit-image has not warned
+        return _stated_range(high - low, x, y)
+    return Range((float(high - low),))
 
 
 def _skimage_gradient(pair: Pair, factor: float) -> Array:
     """The derivative of the uncropped map's mean, but for the covariance factor and the edges."""
-    assert pair.data_range is not None
+    assert pair.spans is not None
     names = ("mean_x", "mean_y", "var_x", "var_y", "s1", "s2")
     mean_x, mean_y, var_x, var_y, s1, s2 = run_windows(pair, NOTHING, names)[2]
-    c1, c2 = ((k * pair.data_range) ** 2 for k in (pair.convention.k1, pair.convention.k2))
+    c1, c2 = ((k * pair.spans[0]) ** 2 for k in (pair.convention.k1, pair.convention.k2))
 
     def smooth(values: Array) -> Array:
-        return run_windows(replace(pair, x=values, y=values), NOTHING, ("mean_x",))[2][0]
+        return run_windows(replace(pair, x=values, y=values, offsets=(0.0,)), NOTHING, ("mean_x",))[
+            2
+        ][0]
 
+    x, y = (np.add(image, pair.offsets[0], dtype=float) for image in (pair.x, pair.y))
     with np.errstate(divide="ignore", invalid="ignore"):
         per_x = s1 / (factor * (var_x + var_y + c2))
         per_y = -s2 * per_x
         of_means = s2 * (mean_x - s1 * mean_y) / (mean_x**2 + mean_y**2 + c1)
         rest = of_means - per_x * mean_x - per_y * mean_y
-        total = smooth(per_x) * pair.x + smooth(per_y) * pair.y + smooth(rest)
+        total = smooth(per_x) * x + smooth(per_y) * y + smooth(rest)
     return total * (2 / math.prod(pair.x.shape[2:]))
 
 
@@ -205,7 +244,7 @@ def mean_squared_error(image0: ArrayLike, image1: ArrayLike) -> np.float64:
     >>> float(mean_squared_error([0, 10], [2, 6]))
     10.0
     """
-    return np.float64(mse(*_read(image0, image1)))
+    return np.float64(mse(*_read(image0, image1)[:2]))
 
 
 def normalized_root_mse(
@@ -230,7 +269,7 @@ def normalized_root_mse(
     >>> float(normalized_root_mse([2, 6], [3, 5], normalization="mean"))
     0.25
     """
-    x, y = _read(image_true, image_test)
+    x, y, _ = _read(image_true, image_test)
     match normalization.lower():
         case "euclidean":
             size = math.sqrt(mse(x, np.broadcast_to(x.dtype.type(0), x.shape)))
@@ -246,7 +285,7 @@ def normalized_root_mse(
 
 
 def peak_signal_noise_ratio(
-    image_true: ArrayLike, image_test: ArrayLike, *, data_range: float | None = None
+    image_true: ArrayLike, image_test: ArrayLike, *, data_range: DataRange | None = None
 ) -> np.float64:
     """Measure the peak signal-to-noise ratio in decibels.
 
@@ -269,8 +308,10 @@ def peak_signal_noise_ratio(
     >>> round(float(peak_signal_noise_ratio([0.5, 0.5], [0.4, 0.6])), 6)
     20.0
     """
-    x, y = _read(image_true, image_test)
-    if data_range is None:
+    x, y, _ = _read(image_true, image_test, None, data_range)
+    if data_range is not None:
+        span = _stated_range(data_range, x, y).span
+    else:
         if x.dtype != y.dtype:
             warnings.warn(
                 "Inputs have mismatched dtype.  Setting data_range based on image_true.",
@@ -283,5 +324,7 @@ def peak_signal_noise_ratio(
                 "image_true has intensity values outside the range expected for its data type, "
                 f"{low} to {high}: pass data_range."
             )
-        data_range = high if lowest >= 0 else high - low
-    return 10 * np.log10(float(data_range) ** 2 / mean_squared_error(x, y))
+        span = float(high if lowest >= 0 else high - low)
+        if x.dtype == y.dtype:  # otherwise scikit-image has warned
+            check_fit(Range((span,)), True, as_pair(x, y))
+    return 10 * np.log10(span**2 / mean_squared_error(x, y))

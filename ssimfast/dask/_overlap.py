@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast import _inputs
-from ssimfast._convention import PAD_MODES, Convention
+from ssimfast._convention import PAD_MODES, Line
 from ssimfast._engine.passes import check_window_fits, downsampling_blocks, shrink
-from ssimfast._engine.plan import Blocks, count_windows, padding
-from ssimfast._inputs.pair import Pair, apply_nan_policy, spread_mask
+from ssimfast._engine.plan import Blocks
+from ssimfast._inputs.masks import apply_nan_policy, as_mask, hide
+from ssimfast._inputs.pair import Pair
 from ssimfast._types import Array, NanPolicy, Shape
 
 
@@ -39,37 +40,37 @@ class Span(NamedTuple):
 class Cuts:
     """Where one spatial axis is cut: its chunks' edges, and the first window of each chunk."""
 
-    convention: Convention
+    line: Line
     factor: int
     edges: NDArray[np.int64]
     firsts: NDArray[np.int64]
 
     @classmethod
-    def near(cls, wanted: Iterable[int], side: int, convention: Convention, factor: int) -> "Cuts":
+    def near(cls, wanted: Iterable[int], side: int, line: Line, factor: int) -> "Cuts":
         """Keep those `wanted` edges that leave each chunk a window and a whole overlap to lend."""
-        (total,) = count_windows((-(-side // factor),), convention)
-        offset = padding(convention)[0] * factor + (factor - 1) // 2
-        least = convention.window.size * factor
+        total = line.windows(-(-side // factor))
+        offset = line.pad[0] * factor + (factor - 1) // 2
+        least = line.size * factor
         edges, firsts = [0], [0]
         for edge in wanted:
-            first = -(-(edge + offset) // (convention.stride * factor))
+            first = -(-(edge + offset) // (line.stride * factor))
             if edges[-1] + least <= edge <= side - least and firsts[-1] < first < total:
                 edges.append(edge)
                 firsts.append(first)
-        return cls(convention, factor, np.array([*edges, side]), np.array([*firsts, total]))
+        return cls(line, factor, np.array([*edges, side]), np.array([*firsts, total]))
 
     @property
     def depth(self) -> int:
         """Pixels that a block needs from the next chunk."""
-        return self.convention.window.size * self.factor - 1 if len(self.edges) > 2 else 0
+        return self.line.size * self.factor - 1 if len(self.edges) > 2 else 0
 
     def span(self, index: int) -> Span:
         """The work of block `index`."""
-        convention, factor = self.convention, self.factor
+        line, factor = self.line, self.factor
         side, origin = int(self.edges[-1]), int(self.edges[index])
         first, after_last = self.firsts[index : index + 2].tolist()
-        start = first * convention.stride - padding(convention)[0]
-        length = (after_last - first - 1) * convention.stride + convention.window.size
+        start = first * line.stride - line.pad[0]
+        length = (after_last - first - 1) * line.stride + line.size
         # An even window's mirror image reaches one sample further than the window itself.
         low, high = max(start, 0), min(max(start + length, 1 - start), -(-side // factor))
         low_pixel, high_pixel = (sample * factor - (factor - 1) // 2 for sample in (low, high))
@@ -82,13 +83,11 @@ class Cuts:
         )
 
 
-def downsampling_factor(pair: Pair) -> int:
-    """The whole image's factor, once it is clear that the window fits what that leaves."""
+def downsampling_factors(pair: Pair) -> Shape:
+    """The whole image's factor along each axis, once it is clear that the window fits."""
     blocks = downsampling_blocks(pair.x.shape[2:], pair.convention)
-    if blocks:
-        pair = replace(pair, x=stand_in(pair.x.shape[:2] + blocks.counts, float))
-    check_window_fits(pair)
-    return blocks.size if blocks else 1
+    check_window_fits(pair, blocks)
+    return blocks.sizes if blocks else (1,) * (pair.x.ndim - 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,40 +97,44 @@ class Layout:
     options: Pair
     nan_policy: NanPolicy
     cuts: tuple[Cuts, ...]
+    first_items: Shape  # of each chunk along the item axis
 
-    def block_pair(self, index: Shape, x: Any, y: Any, mask: Any = None) -> Pair:
-        """The pair whose valid windows are those of the block at the spatial `index`."""
-        spans = [cuts.span(i) for cuts, i in zip(self.cuts, index, strict=True)]
-        pair = _crop(self._read(x, y, mask), [span.pixels for span in spans])
-        convention, factor = pair.convention, self.cuts[0].factor
-        if factor > 1 or pair.luma:  # zero padding comes after the conversion to luma
-            _, leads, counts, *_ = zip(*spans, strict=True)
-            pair = shrink(pair, Blocks(factor, counts, leads, "symmetric"))[0]
-        if any(any(span.pad) for span in spans):
-            pair = _pad(pair, [span.pad for span in spans])
-        pair = _crop(pair, [slice(span.length) for span in spans])
-        return replace(pair, convention=replace(convention, border="valid", downsample=False))
-
-    def _read(self, x: Any, y: Any, mask: Any) -> Pair:
-        """Apply the rules that depend on values. Unlike an image, a block may be wholly masked."""
-        (x, hidden_x), (y, hidden_y) = _inputs.split_mask(x), _inputs.split_mask(y)
+    def read(self, index: Shape, x: Any, y: Any, mask: Any = None) -> Pair:
+        """The block at `index`, under the rules that depend on values. It may be wholly masked."""
+        (x, y), hidden = zip(_inputs.split_mask(x), _inputs.split_mask(y), strict=True)
         x, y = _inputs.as_pair(x, y)
-        claimed = self.options.x.dtype.name, self.options.y.dtype.name
+        options = self.options
+        claimed = options.x.dtype.name, options.y.dtype.name
         if (x.dtype.name, y.dtype.name) != claimed:
             raise TypeError(
                 f"the arrays claim to hold {' and '.join(claimed)}, but their chunks hold "
                 f"{x.dtype} and {y.dtype}: correct dtype= where they are made"
             )
-        if mask is not None:
-            mask = _inputs.as_array(mask, "mask")
-            mask = spread_mask(mask, x.shape, None, None) if mask.any() else mask != 0
-        for hidden in (hidden_x, hidden_y):
-            if hidden is not None:
-                mask = ~hidden if mask is None else mask & ~hidden
+        mask = hide(None if mask is None else as_mask(mask), hidden)
         omit_nan = self.nan_policy != "propagate" and apply_nan_policy(self.nan_policy, x, y, mask)
-        if self.options.luma and mask is not None:
+        if options.luma and mask is not None:
             mask = mask.all(axis=1, keepdims=True)
-        return replace(self.options, x=x, y=y, mask=mask, omit_nan=omit_nan)
+        first = self.first_items[index[0]]
+        spans, offsets = (
+            each[first : first + len(x)] if each and len(each) > 1 else each
+            for each in (options.spans, options.offsets)
+        )
+        found: Any = {"spans": spans, "offsets": offsets}
+        return replace(options, x=x, y=y, mask=mask, omit_nan=omit_nan, **found)
+
+    def windowed(self, index: Shape, pair: Pair) -> Pair:
+        """The pair whose valid windows are those of the block at `index`."""
+        spans = [cuts.span(i) for cuts, i in zip(self.cuts, index[2:], strict=True)]
+        pair = _crop(pair, [span.pixels for span in spans])
+        convention, factors = pair.convention, tuple(cuts.factor for cuts in self.cuts)
+        # Zero padding comes after the conversion to luma, and after any offset.
+        if max(factors) > 1 or pair.luma or (any(pair.offsets) and convention.border == "zero"):
+            _, leads, counts, *_ = zip(*spans, strict=True)
+            pair = shrink(pair, Blocks(factors, counts, leads, "symmetric"))[0]
+        if any(any(span.pad) for span in spans):
+            pair = _pad(pair, [span.pad for span in spans])
+        pair = _crop(pair, [slice(span.length) for span in spans])
+        return replace(pair, convention=replace(convention, border="valid", downsample=False))
 
 
 def _crop(pair: Pair, region: list[slice]) -> Pair:

@@ -14,9 +14,10 @@ from ssimfast._engine.scores import mean_deficit
 from ssimfast._inputs.pair import Pair
 from ssimfast._measures.maps import SSIMMaps, check_which
 from ssimfast._measures.ssim import distance_objective, power_mean
-from ssimfast._types import Array, Floats, MapName, NanPolicy
+from ssimfast._types import Array, BatchAxis, DataRange, Floats, MapName, NanPolicy
 from ssimfast.dask._chunks import Blocked, da, overlapping_blocks
 from ssimfast.dask._overlap import Layout
+from ssimfast.dask._watch import Tally, Watch
 
 Mean = Callable[..., Floats]  # of values along their last axis, weighted by `shares`
 
@@ -25,9 +26,9 @@ def ssim(
     x: Any,
     y: Any,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: Any = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -54,7 +55,7 @@ def ssim(
     Returns
     -------
     dask.array.Array
-        The score, of no dimensions; with `batch_axis`, one score for each item.
+        The score, of no dimensions; with `batch_axis`, of those axes' shape.
 
     Examples
     --------
@@ -78,9 +79,9 @@ def ssim_distance(
     p: float = 2,
     q: float = 2,
     weights: tuple[float, float] = (1, 1),
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: Any = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -122,9 +123,9 @@ def ssim_maps(
     y: Any,
     which: MapName | Iterable[MapName] = ("ssim",),
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     channel_axis: int | None = None,
-    batch_axis: int | None = None,
+    batch_axis: BatchAxis | None = None,
     mask: Any = None,
     nan_policy: NanPolicy = "propagate",
     convention: Preset | Convention = "wang2004",
@@ -163,8 +164,10 @@ def ssim_maps(
     sources = {name: "s1" if name == "luminance" else name for name in names}
     fields = tuple(dict.fromkeys(sources.values()))
     windows = [tuple(np.diff(cuts.firsts).tolist()) for cuts in layout.cuts]
+    first = blocked.arrays[0]
+    tally = Tally(blocked.watch, first.npartitions, len(first))
     maps = blocked.apply(
-        partial(_map_block, layout, fields), len(fields), windows, layout.options.dtype
+        partial(_map_block, layout, tally, fields), len(fields), windows, layout.options.dtype
     )
     return SSIMMaps(
         **{name: layout.options.restore(maps[fields.index(sources[name])]) for name in names}
@@ -177,7 +180,7 @@ def _pool(
     """Pool within blocks, then across them by `mean`, then across channels by `finish`."""
     layout = blocked.layout
     ones = [(1,) * (len(cuts.edges) - 1) for cuts in layout.cuts]
-    parts = blocked.apply(partial(_pool_block, layout, objective), 2, ones, float)
+    parts = blocked.apply(partial(_pool_block, layout, blocked.watch, objective), 6, ones, float)
     # Dask visits blocks in the order that their results meet. Merging neighbours, along the
     # longest axis last, sweeps the array, so few chunks wait in memory to lend their overlap.
     merge, meta = partial(_merge, mean), np.empty((0,) * parts.ndim)
@@ -186,39 +189,53 @@ def _pool(
             parts, merge, merge, axis, keepdims=True, dtype=float, split_every=2, meta=meta
         )
     scores = parts.rechunk(-1, method="tasks").map_blocks(
-        partial(_per_item, layout.options, finish),
+        partial(_per_item, layout.options, blocked.watch, finish),
         drop_axis=[0, *range(2, parts.ndim)],
         meta=np.empty(0),
     )
-    return scores[0] if layout.options.axes[0] is None else scores
+    return layout.options.axes.split(scores)
 
 
-def _pool_block(layout: Layout, objective: Objective, *arrays: Any, block_id: Any) -> Floats:
-    values, counts, _ = run_windows(layout.block_pair(block_id[3:], *arrays), objective)
-    pooled = np.stack([np.where(counts > 0, values, 0), counts])
+def _pool_block(
+    layout: Layout, watch: Watch, objective: Objective, *arrays: Any, block_id: Any
+) -> Floats:
+    """For each item and channel: the pooled value, the windows in it, and four reaches."""
+    block = layout.read(block_id[1:], *arrays)
+    values, counts, _ = run_windows(layout.windowed(block_id[1:], block), objective)
+    reaches = np.broadcast_to(watch.survey(block)[..., None], (4, *counts.shape))
+    pooled = np.stack([np.where(counts > 0, values, 0), counts, *reaches])
     return pooled.reshape(pooled.shape + (1,) * len(layout.cuts))
 
 
-def _map_block(layout: Layout, fields: tuple[str, ...], *arrays: Any, block_id: Any) -> Array:
-    maps = run_windows(layout.block_pair(block_id[3:], *arrays), NOTHING, fields)[2]
+def _map_block(
+    layout: Layout, tally: Tally, fields: tuple[str, ...], *arrays: Any, block_id: Any
+) -> Array:
+    index = block_id[1:]
+    block = layout.read(index, *arrays)
+    tally.add(index, layout.first_items[index[0]], block)
+    maps = run_windows(layout.windowed(index, block), NOTHING, fields)[2]
     return np.stack(maps) if len(maps) > 1 else maps[0][None]
 
 
 def _merge(mean: Mean, parts: Floats, axis: tuple[int], keepdims: bool) -> Floats:
-    """Pool the values of neighbouring blocks, and add their counts."""
+    """Pool the values of neighbouring blocks, add their counts, and keep the further reaches."""
     if not parts.size:  # Dask is asking what type comes out
         return parts
-    values, counts = np.moveaxis(parts, axis[0], -1)
+    values, counts, *reaches = np.moveaxis(parts, axis[0], -1)
     total = counts.sum(axis=-1, keepdims=True)
-    merged = [mean(values, shares=np.where(total > 0, counts, 1))[..., None], total]
-    return np.moveaxis(np.stack(merged), -1, axis[0])
+    pooled = mean(values, shares=np.where(total > 0, counts, 1))[..., None]
+    merged = np.stack([pooled, total, *np.max(reaches, axis=-1, keepdims=True)])
+    return np.moveaxis(merged, -1, axis[0])
 
 
 def _plain_mean(values: Floats, shares: Floats) -> Floats:
     return np.average(values, axis=-1, weights=shares)
 
 
-def _per_item(options: Pair, finish: Callable[[Floats], Any], pooled: Floats) -> Floats:
-    values, counts = pooled.reshape(pooled.shape[:3])
+def _per_item(
+    options: Pair, watch: Watch, finish: Callable[[Floats], Any], pooled: Floats
+) -> Floats:
+    values, counts, *reaches = pooled.reshape(pooled.shape[:3])
     check_counts(options, counts, "window is centred on a pixel")
+    watch.judge(np.max(reaches, axis=2))
     return finish(values)
