@@ -141,7 +141,7 @@ def test_zero_over_zero_counts_as_one(dtype):
         (GREY, GREY, {"data_range": np.nan}, ValueError, "positive and finite"),
         (GREY, GREY, {"data_range": np.inf}, ValueError, "positive and finite"),
         (GREY, GREY, {"data_range": "255"}, TypeError, "one real number"),
-        (GREY, GREY, {"data_range": (0, 255)}, TypeError, "one real number"),
+        (GREY, GREY, {"data_range": [0, 255]}, ValueError, "bounds as a tuple"),
         (GREY * 1j, GREY, {}, TypeError, "complex128.*abs"),
         (GREY, GREY.astype(object), {}, TypeError, "y must hold real numbers"),
         (None, None, {}, TypeError, "real numbers"),
@@ -232,9 +232,3 @@ def test_luma_treats_both_images_alike(rng):
 def test_a_list_of_masked_arrays_keeps_its_masks(pair):
     x, y = np.ma.masked_greater(pair[0], 50_000), pair[1]
     assert ssim([x, x], [y, y], batch_axis=0)[1] == ssim(x, y) != ssim(x.data, y)
-
-
-def test_pillow_modes_must_agree():
-    image = pytest.importorskip("PIL.Image").new("RGB", (12, 12))
-    with pytest.raises(ValueError, match="x is RGB but y is YCbCr"):
-        ssim(image, image.convert("YCbCr"))

@@ -89,7 +89,7 @@ def test_masked_pixels_reach_no_scale(rng):
 def test_the_least_size_is_stated_and_right(convention, least):
     x = np.zeros((least, 200), np.uint8)
     assert ms_ssim(x, x, convention=convention) == 1
-    with pytest.raises(ValueError, match=rf"at least {least}.*weights=\(0.0448, .*0.2363\)"):
+    with pytest.raises(ValueError, match=rf"at least {least}.*weights=\(0.0517, .*0.2726\)"):
         ms_ssim(x[1:], x[1:], convention=convention)
 
 

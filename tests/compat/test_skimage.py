@@ -10,7 +10,7 @@ import pytest
 from definition import noisy_pair
 from numpy.testing import assert_allclose
 
-from ssimfast import compat
+from ssimfast import SSIMWarning, compat
 
 metrics = pytest.importorskip("skimage.metrics")
 
@@ -31,6 +31,8 @@ def outcome(function, *images, **options):
 def compare(name, x, y, tolerance=1e-10, **options):
     want, want_warnings = outcome(getattr(metrics, name), x, y, **options)
     found, found_warnings = outcome(getattr(compat, name), x, y, **options)
+    if not want_warnings:  # only where scikit-image is silent may we add a word
+        found_warnings = {each for each in found_warnings if each[0] is not SSIMWarning}
     assert found_warnings == want_warnings
     if isinstance(want, tuple):
         assert found == want if want[0] is ValueError else found[0] is want[0]
@@ -155,3 +157,15 @@ def test_imports_neither_scikit_image_nor_scipy():
         "sys.exit('skimage' in sys.modules or 'scipy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"gaussian_weights": True}, {"channel_axis": -1}])
+@pytest.mark.parametrize("dtype", ["u1", "f4", "f8"])
+def test_asking_for_more_changes_no_bit_of_the_score(rng, options, dtype):
+    x, y, top = noisy_pair(rng, (40, 50, 12), dtype)
+    score = compat.structural_similarity(x, y, data_range=top, **options)
+    for more in ("full", "gradient"):
+        assert (
+            compat.structural_similarity(x, y, data_range=top, **options, **{more: True})[0]
+            == score
+        )

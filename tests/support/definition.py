@@ -11,23 +11,29 @@ from numpy.lib.stride_tricks import sliding_window_view
 PAD_MODES = {"symmetric": "symmetric", "mirror": "reflect", "replicate": "edge", "zero": "constant"}
 
 
+def per_axis(value, ndim):
+    return value if isinstance(value, tuple) else (value,) * ndim
+
+
 def window_weights(window, ndim):
-    offsets = np.arange(window.size, dtype=np.longdouble) - (window.size - 1) / 2
-    line = np.exp(-(offsets**2) / (2 * window.sigma**2)) if window.sigma else offsets * 0 + 1
-    weights = line
-    for _ in range(ndim - 1):
+    weights = np.longdouble(1)
+    for size, sigma in zip(per_axis(window.size, ndim), per_axis(window.sigma, ndim), strict=True):
+        offsets = np.arange(size, dtype=np.longdouble) - (size - 1) / 2
+        line = np.exp(-(offsets**2) / (2 * sigma**2)) if sigma else offsets * 0 + 1
         weights = np.multiply.outer(weights, line)
     return weights.ravel()
 
 
 def cut(image, convention, fill=0):
     """One flattened window per position."""
-    size, ndim = convention.window.size, image.ndim
+    sizes, ndim = per_axis(convention.window.size, image.ndim), image.ndim
     if convention.border != "valid":
         extra = {"constant_values": fill} if convention.border == "zero" else {}
-        image = np.pad(image, (size // 2, (size - 1) // 2), PAD_MODES[convention.border], **extra)
-    windows = sliding_window_view(image, (size,) * ndim)
-    windows = windows[(slice(None, None, convention.stride),) * ndim]
+        widths = [(size // 2, (size - 1) // 2) for size in sizes]
+        image = np.pad(image, widths, PAD_MODES[convention.border], **extra)
+    listed = isinstance(convention.window.size, tuple)
+    steps = (slice(None, None, 1 if listed and n == 1 else convention.stride) for n in sizes)
+    windows = sliding_window_view(image, sizes)[tuple(steps)]
     return windows.reshape(*windows.shape[:ndim], -1)
 
 
@@ -41,10 +47,10 @@ def power(base, exponent):
 
 def maps(x, y, convention, data_range=1, mask=None):
     """All statistics and maps of one grey pair, NaN where a window's centre is outside the mask."""
-    size, ndim = convention.window.size, np.ndim(x)
+    sizes, ndim = per_axis(convention.window.size, np.ndim(x)), np.ndim(x)
     mask = np.ones(np.shape(x), bool) if mask is None else mask
     inside = cut(mask, convention, fill=True)
-    centre = np.ravel_multi_index((size // 2,) * ndim, (size,) * ndim)
+    centre = np.ravel_multi_index([size // 2 for size in sizes], sizes)
     a, b = (cut(np.where(mask, z, 0).astype(np.longdouble), convention) for z in (x, y))
     with np.errstate(invalid="ignore", divide="ignore"):
         weights = window_weights(convention.window, ndim) * inside
@@ -57,7 +63,7 @@ def maps(x, y, convention, data_range=1, mask=None):
             z = z - z[..., [centre]]  # so that a flat window is exactly zero
             return z - mean(z)[..., None]
 
-        factor = size**ndim / (size**ndim - 1) if convention.sample_covariance else 1
+        factor = np.prod(sizes) / (np.prod(sizes) - 1) if convention.sample_covariance else 1
         mx, my, md = mean(a), mean(b), mean(a - b)
         vx, vy, vd = (factor * mean(centred(z) ** 2) for z in (a, b, a - b))
         cov = factor * mean(centred(a) * centred(b))
