@@ -18,7 +18,7 @@ from ssimfast._types import Array, Mask
 Extent = tuple[float, float]
 
 _USUAL_SPANS = (1, 255, 1023, 4095, 16383, 65535)
-_NOTHING = (math.inf, -math.inf)
+NOTHING = (math.inf, -math.inf)
 
 
 class Yardstick(NamedTuple):
@@ -49,7 +49,7 @@ class Yardstick(NamedTuple):
             if high - base <= 1.25 * self.span and not self.dwarfs(extent):
                 return extent
         many = _many_places(array.size)
-        extent = _widen(_NOTHING, array.flat[many], None if mask is None else mask.flat[many])
+        extent = _widen(NOTHING, array.flat[many], None if mask is None else mask.flat[many])
         for values, inside in _pieces(array, mask) if self.dwarfs(extent) else ():
             if not self.dwarfs(extent := _widen(extent, values, inside)):
                 break
@@ -120,6 +120,10 @@ def check_fit(
             return
 
 
+def merged(first: Extent, second: Extent) -> Extent:
+    return min(first[0], second[0]), max(first[1], second[1])
+
+
 def _suggestion(least: float, high: float, bounds: bool) -> str:
     if least < -high / 4:
         return f"({least:.4g}, {high:.4g})" if bounds else f"{high - least:.4g}"
@@ -161,11 +165,11 @@ def _widen(extent: Extent, values: Array, inside: Mask | None) -> Extent:
     least, high = float(values.min()), float(values.max())
     if not math.isfinite(least) or not math.isfinite(high):
         return _widen(extent, values, np.isfinite(values.astype(float)))
-    return min(least, extent[0]), max(high, extent[1])
+    return merged(extent, (least, high))
 
 
 def _extent(array: Array, mask: Mask | None) -> Extent:
-    extent = _NOTHING
+    extent = NOTHING
     for values, inside in _pieces(array, mask):
         extent = _widen(extent, values, inside)
     return extent

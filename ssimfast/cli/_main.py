@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
+from ssimfast._inputs.advice import SSIMWarning
 from ssimfast.cli._arguments import parse
 from ssimfast.cli._terminal import complain
 from ssimfast.files._disk import describe
@@ -87,7 +88,7 @@ def _quiet_decoders() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imagecodecs|av)\b")
-            warnings.filterwarnings("always", category=UserWarning, module=r"ssimfast\.files\b")
+            warnings.filterwarnings("always", category=SSIMWarning)
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             yield
     finally:

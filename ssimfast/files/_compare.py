@@ -80,6 +80,7 @@ class Comparison:
             x, y, data_range = align(x, y, scorer.data_range, scorer.background)
         pair = Pair(x, y, data_range, scorer.mask_for(x))
         scores = scorer.score(pair, threads)
+        scorer.advise(pair)
         if map_path is not None:
             self._write_map(pair, threads, map_path)
         return {"data_range": data_range, "scores": scores}

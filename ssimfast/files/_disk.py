@@ -4,9 +4,10 @@ import contextlib
 import os
 import re
 import stat
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
+
+from ssimfast._inputs import advice
 
 
 class FileError(Exception):
@@ -22,7 +23,7 @@ class RefusalError(ValueError):
 
 def warn(path: str, cause: str) -> None:
     """Remark on a file, in the form of a `FileError`."""
-    warnings.warn(f"{path}: {cause}", stacklevel=2)
+    advice.warn(f"{path}: {cause}")
 
 
 def describe(error: BaseException) -> str:

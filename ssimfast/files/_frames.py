@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from ssimfast._inputs.misfit import NOTHING, merged
 from ssimfast._inputs.picture import Picture, flatten
 from ssimfast._types import Array, Mask, Progress, Shape
 from ssimfast.files._disk import FileError, warn
@@ -15,7 +16,7 @@ from ssimfast.files._formats.planes import Frame
 from ssimfast.files._formats.video import read_video
 from ssimfast.files._parallel import ordered_map
 from ssimfast.files._read import read_animation
-from ssimfast.files._scoring import Pair, Record, Scorer, Scores
+from ssimfast.files._scoring import OPTION, Pair, Record, Scorer, Scores
 
 
 def _read(source: Source, scorer: Scorer, threads: int) -> Generator[Frame, None, None]:
@@ -93,7 +94,7 @@ class FrameScorer:
                 stack.enter_context(contextlib.closing(_read(s, self._scorer, self._threads)))
                 for s in self._sources
             ]
-            kind = None
+            kind, yardstick, extents = None, None, [NOTHING, NOTHING]
             for done, (x, y) in enumerate(zip_longest(*readers)):
                 if x is None or y is None:
                     longer = done + 1 + sum(1 for _ in readers[x is None])
@@ -117,7 +118,14 @@ class FrameScorer:
                         warn(full, "only this video is marked as full range")
                 elif kind != (x.layout, max(x.bits, y.bits)):
                     raise FileError(second, f"the pixel format changes{where}")
+                if yardstick := self._scorer.yardstick(self.data_range):
+                    for index, frame in enumerate((x, y)):
+                        least, high = yardstick.survey(next(iter(frame.planes.values())), None)
+                        gain = 1 << kind[1] - frame.bits
+                        extents[index] = merged(extents[index], (gain * least, gain * high))
                 yield x, y
+            if yardstick and (fault := yardstick.fault(extents, alike=True)):
+                warn(second, yardstick.describe(fault, extents, OPTION))
 
     def _luma_planes(self, *frames: Frame) -> bool:
         wanted = self._scorer.convention.color in ("luma", "luma-unrounded", "ycbcr")

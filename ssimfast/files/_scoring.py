@@ -3,19 +3,22 @@
 import inspect
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import ssimfast
+from ssimfast._inputs.misfit import Yardstick
 from ssimfast._inputs.picture import Picture
+from ssimfast._inputs.ranges import Range
 from ssimfast._types import Mask
 from ssimfast.files._align import missing_range
-from ssimfast.files._disk import FileError, describe
+from ssimfast.files._disk import FileError, describe, warn
 from ssimfast.files._formats.base import Reading
 
+OPTION = "--data-range "
 Scores = dict[str, float]
 Record = Mapping[str, Any]  # "scores", and what else is known of one pair or frame
 
@@ -74,16 +77,47 @@ class Scorer:
             )
         return np.broadcast_to(self.mask.array, shape)
 
+    def advise(self, pair: Pair) -> None:
+        """Warn once, in the command's words, of what each metric would otherwise warn of."""
+        first, second = pair.reference, pair.distorted
+        if yardstick := self.yardstick(pair.data_range):
+            pixels = first.pixels, second.pixels
+            mask = (
+                None
+                if pair.mask is None
+                else np.broadcast_to(pair.mask[..., None], pixels[0].shape)
+            )
+            if misfit := yardstick.misfit(pixels, mask, OPTION):
+                warn(second.name, misfit)
+        most = self.convention.max_axes
+        if most and first.pixels.ndim - 1 > most:
+            warn(
+                second.name,
+                f"the window spans all of {second.size}, though this convention's peer takes "
+                f"{most} axes: --channel-axis 0 scores pages one by one",
+            )
+
+    def yardstick(self, span: float | None) -> Yardstick | None:
+        """What to judge the values by, if any metric depends on the range."""
+        constants = self.convention.k1 or self.convention.k2
+        unused = {"mse", "cw-ssim"} | (
+            set() if constants else {"ssim", "dssim", "distance", "ms-ssim"}
+        )
+        if span is None or unused.issuperset(self.metrics):
+            return None
+        return Yardstick.of(span, 0, inferred=self.data_range is None)
+
     def call(self, function: str, pair: Pair, workers: int, **more: Any) -> Any:
         """Call an everyday function with those of the options that it has."""
         first, second = pair.reference, pair.distorted
         accepted = _parameters(function)
+        convention = _for_channels(self.convention, first.channels > 1)
         options: dict[str, Any] = {
-            "data_range": pair.data_range,
+            "data_range": pair.data_range and Range((pair.data_range,)),
             "channel_axis": first.channel_axis,
-            "convention": self.convention,
+            "convention": convention,
             # The measures without windows have no "volume"; their channels are pooled anyway.
-            "color": self.convention.color.replace("volume", "channels"),
+            "color": convention.color.replace("volume", "channels"),
             "dtype": "float64",
             "workers": workers,
         }
@@ -105,6 +139,13 @@ class Scorer:
             if not math.isfinite(score) and (name, score) != ("psnr", math.inf):
                 raise _not_finite(pair, name)
         return scores
+
+
+@cache
+def _for_channels(convention: ssimfast.Convention, several: bool) -> ssimfast.Convention:
+    """A file says whether it is grey, and `Scorer.advise` has spoken of its axes."""
+    kept = several or convention.color == "volume"
+    return replace(convention, color=convention.color if kept else "channels", max_axes=None)
 
 
 def maskable(metric: str) -> bool:
