@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
-from ssimfast.sparse._rows import (
+from ssimfast._inputs.rows import (
     Floats,
     Progress,
     as_bounded,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssimfast import _checks
 from ssimfast._inputs import as_finite
 from ssimfast.geometry._arcs import Arc, Ends, InfiniteDistance, on_line, shortest
-from ssimfast.geometry._signals import ImagePair, spread
+from ssimfast.geometry._components import ImagePair, spread
 from ssimfast.geometry._vectors import EPS, Floats, across, norm, perpendicular
 
 _BLOCK = 1 << 15  # values computed at a time, so that they are still cached when stored

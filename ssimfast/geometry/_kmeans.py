@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
+from ssimfast.geometry._components import Components, spread
 from ssimfast.geometry._mean import Sample, best_signal
-from ssimfast.geometry._signals import Components, spread
 from ssimfast.geometry._vectors import Floats, quotient
 
 

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import root
 
 from ssimfast._inputs import as_array, as_finite
+from ssimfast.geometry._components import Components, as_rows, constant_roots, spread
 from ssimfast.geometry._peaks import climb, contenders
-from ssimfast.geometry._signals import Components, as_rows, constant_roots, spread
 from ssimfast.geometry._vectors import Floats, direction, safe_unit
 
 _STEP = 0.25  # of the grid, in the logarithm: a sixth of the distance to the nearest pole

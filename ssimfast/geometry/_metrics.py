@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast import _checks
-from ssimfast.geometry._signals import ImagePair
+from ssimfast.geometry._components import ImagePair
 from ssimfast.geometry._vectors import Floats, norm, quotient, squares
 
 

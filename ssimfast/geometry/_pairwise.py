@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ssimfast.geometry._components import Components, as_rows, as_signals, constant_roots, settle
 from ssimfast.geometry._metrics import Normalizer, check_norm, weighted_norm
-from ssimfast.geometry._signals import Components, as_rows, as_signals, constant_roots, settle
 from ssimfast.geometry._vectors import Floats, quotient, safe_unit, squares
 
 _TILE = 256  # signals a side: a tile's few matrices stay in cache

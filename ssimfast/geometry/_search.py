@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import Convention, _checks, ssim_distance, ssim_maps
 from ssimfast._inputs import as_array, implied_channel_axis
-from ssimfast.geometry._signals import as_signals
+from ssimfast.geometry._components import as_signals
 from ssimfast.geometry._vectors import Floats, squares
 
 _CELLS = 128  # the most in an image

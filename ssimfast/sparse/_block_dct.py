@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from ssimfast import _checks
-from ssimfast.sparse._patches import Picture
-from ssimfast.sparse._rows import (
+from ssimfast._inputs.rows import (
     OBJECTIVES,
     Floats,
     best_ssim,
@@ -20,6 +19,7 @@ from ssimfast.sparse._rows import (
     ssim_constants,
     ssim_gain,
 )
+from ssimfast.sparse._patches import Picture
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
 from ssimfast._inputs import resolve_range
+from ssimfast._inputs.rows import (
+    OBJECTIVES,
+    Floats,
+    Progress,
+    as_rows,
+    dot,
+    split_mean,
+    ssim_constants,
+    ssim_gain,
+    ticker,
+)
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import cosines, learn
 from ssimfast.sparse._global import GlobalStep
@@ -23,17 +34,6 @@ from ssimfast.sparse._patches import (
 )
 from ssimfast.sparse._problem import unit_atoms
 from ssimfast.sparse._pursuit import Coder
-from ssimfast.sparse._rows import (
-    OBJECTIVES,
-    Floats,
-    Progress,
-    as_rows,
-    dot,
-    split_mean,
-    ssim_constants,
-    ssim_gain,
-    ticker,
-)
 
 NOISE_MARGIN = 1.15  # Elad and Aharon (2006): code a patch until this many sigmas are left
 TRAINING_PATCHES = 100_000

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssimfast import _checks
+from ssimfast._inputs.rows import Floats, Progress, as_rows, dot, ratio, ticker
 from ssimfast.sparse._goal import Goal
 from ssimfast.sparse._problem import Problem, unit_atoms
 from ssimfast.sparse._pursuit import Coder
-from ssimfast.sparse._rows import Floats, Progress, as_rows, dot, ratio, ticker
 
 TWINS = 0.99  # atoms more correlated than this do one job
 

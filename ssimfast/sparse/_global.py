@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
 from ssimfast import Convention, gaussian, ssim_gradient
+from ssimfast._inputs.rows import Floats
 from ssimfast.sparse._patches import Shape, tiles
 from ssimfast.sparse._resample import Resize
-from ssimfast.sparse._rows import Floats
 
 TILE = 448  # pixels of the result
 HALO = 16  # pixels of the observation; a window's pull has died away well within this

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssimfast import _checks
+from ssimfast._inputs.rows import Floats, dot, ratio
 from ssimfast.sparse._problem import Approximation, Problem
-from ssimfast.sparse._rows import Floats, dot, ratio
 
 SLACK = 1e-12  # rounding must not put max_error=0 or min_ssim=1 out of reach
 

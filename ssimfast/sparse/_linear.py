@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssimfast import _checks
+from ssimfast._inputs.rows import Floats
 from ssimfast.sparse._problem import Approximation, Problem
-from ssimfast.sparse._rows import Floats
 
 RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are rounding error
 ORTHOGONAL = 1e-6  # loose enough for a basis stored as float32

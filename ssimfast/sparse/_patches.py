@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ssimfast import _checks
 from ssimfast._inputs import implied_channel_axis
-from ssimfast.sparse._rows import Floats, as_bounded
+from ssimfast._inputs.rows import Floats, as_bounded
 
 TILE_SAMPLES = 1 << 18  # in the patches of one tile
 Shape = tuple[int, ...]

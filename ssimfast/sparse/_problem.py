@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ssimfast import _checks
-from ssimfast.sparse._rows import (
+from ssimfast._inputs.rows import (
     OBJECTIVES,
     Floats,
     Progress,

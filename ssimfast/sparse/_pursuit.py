@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ssimfast._inputs.rows import Floats, Progress, dot, ratio
 from ssimfast._workers import check_workers
 from ssimfast.sparse import _core
 from ssimfast.sparse._goal import SLACK, Goal
 from ssimfast.sparse._problem import Approximation, Problem
-from ssimfast.sparse._rows import Floats, Progress, dot, ratio
 
 GRAM_ATOMS = 4096  # 134 MB; beyond this, rows of the Gram matrix are worked out as needed
 STEPS_PER_FEATURE = 100  # plain matching pursuit may converge only in the limit

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ssimfast.sparse._rows import Floats
+from ssimfast._inputs.rows import Floats
 
 
 def _bicubic(source: int, target: int) -> sparse.csr_array:

@@ -16,14 +16,7 @@ from scipy import linalg, ndimage
 
 from ssimfast import _checks
 from ssimfast._inputs import resolve_range
-from ssimfast._workers import check_workers
-from ssimfast.sparse._dictionary import draw_atoms, learn
-from ssimfast.sparse._global import GlobalStep
-from ssimfast.sparse._patches import Picture, average_patches, draw_positions, patch_tiles
-from ssimfast.sparse._problem import unit_atoms
-from ssimfast.sparse._pursuit import Coder
-from ssimfast.sparse._resample import BLURS, Resize
-from ssimfast.sparse._rows import (
+from ssimfast._inputs.rows import (
     OBJECTIVES,
     Floats,
     Progress,
@@ -34,6 +27,13 @@ from ssimfast.sparse._rows import (
     ssim_gain,
     ticker,
 )
+from ssimfast._workers import check_workers
+from ssimfast.sparse._dictionary import draw_atoms, learn
+from ssimfast.sparse._global import GlobalStep
+from ssimfast.sparse._patches import Picture, average_patches, draw_positions, patch_tiles
+from ssimfast.sparse._problem import unit_atoms
+from ssimfast.sparse._pursuit import Coder
+from ssimfast.sparse._resample import BLURS, Resize
 
 ATOMS_PER_PATCH = 2
 RIDGE = 1e-2  # of an atom's mean use: holds back the high atoms that few patches vouch for
