@@ -6,29 +6,21 @@ Applications to Image Processing*, PhD thesis, University of Waterloo, 2012.
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
-from ssimfast._inputs.rows import (
-    Floats,
-    Progress,
-    as_bounded,
-    best_ssim,
-    dot,
-    known_range,
-    ratio,
-    split_mean,
-    ssim_constants,
-    ssim_gain,
-    ticker,
-)
+from ssimfast._inputs.optimizing import ticker
+from ssimfast._inputs.rows import best_ssim, chunks, dot, energies, ratio, split_mean, ssim_gain
+from ssimfast._inputs.signals import check_finite, read_constants, read_images
+from ssimfast._types import Array, Floats, Progress
 
 __all__ = ["SelfSimilarity", "matched_noise", "self_similarity"]
 
-_MODELS = ("translation", "shift", "affine", "cross-scale")
+_Model = Literal["translation", "shift", "affine", "cross-scale"]
+_MeasureName = Literal["ssim", "rmse"]
 _TILE = 256  # blocks along each side of the one tile of pairs that is held at a time
 
 
@@ -74,9 +66,9 @@ class SelfSimilarity:
     offset: Floats
 
 
-def _grey(image: Any) -> NDArray[Any]:
-    array = as_bounded(image, "image")
-    if array.ndim != 2:
+def _grey(image: Any) -> Array:
+    (array,), _ = read_images({"image": image}, None)
+    if check_finite(array, "image", bounded=True).ndim != 2:
         raise ValueError(
             f"image must be a 2-D grey image, not of shape {array.shape}: "
             "convert it to grey, or pass one channel"
@@ -87,24 +79,22 @@ def _grey(image: Any) -> NDArray[Any]:
 class _Blocks:
     """The whole, disjoint blocks of an image, averaged down by a factor `shrink`."""
 
-    def __init__(self, image: NDArray[Any], block: int, shrink: int = 1) -> None:
+    def __init__(self, image: Array, block: int, shrink: int = 1) -> None:
         self.side = block * shrink
         self.grid = rows, columns = image.shape[0] // self.side, image.shape[1] // self.side
         cells = image[: rows * self.side, : columns * self.side]
         cells = cells.reshape(rows, block, shrink, columns, block, shrink)
         blocks = cells.mean(axis=(2, 5), dtype=np.float64).swapaxes(1, 2)
         self.centred, self.means = split_mean(blocks.reshape(rows * columns, block * block))
-        self.energy = dot(self.centred, self.centred)
-
-    def tiles(self) -> list[slice]:
-        return [slice(start, start + _TILE) for start in range(0, len(self.means), _TILE)]
+        self.energy = energies(self.centred)
+        self.tiles = chunks(len(self.means), _TILE)
 
 
 @dataclass(frozen=True)
 class _Measure:
     """One model and measure, from the blocks' means, energies and centred products."""
 
-    model: str
+    model: _Model
     ssim: bool
     samples: int
     c1: float
@@ -147,14 +137,14 @@ class _Measure:
 def self_similarity(
     image: ArrayLike,
     *,
-    model: str = "affine",
-    measure: str = "ssim",
+    model: _Model = "affine",
+    measure: _MeasureName = "ssim",
     block: int = 8,
     data_range: float | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     bins: int = 100,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> SelfSimilarity:
     """Approximate every block of an image by every other block.
 
@@ -195,12 +185,13 @@ def self_similarity(
     [0.83, 1.0]
     """
     array, block = _grey(image), _checks.integer(block, "block", least=2)
-    shrink = 2 if _checks.one_of(model, "model", _MODELS) == "cross-scale" else 1
-    ssim = _checks.one_of(measure, "measure", ("ssim", "rmse")) == "ssim"
+    shrink = 2 if _checks.one_of(model, "model", get_args(_Model)) == "cross-scale" else 1
+    ssim = _checks.one_of(measure, "measure", get_args(_MeasureName)) == "ssim"
     bins = _checks.integer(bins, "bins")
-    if not ssim:
-        data_range = known_range(data_range, array) or float(array.max()) - float(array.min()) or 1
-    c1, c2 = ssim_constants(data_range, k1, k2, array)
+    span, c1, c2 = read_constants(
+        data_range, k1, k2, array, needs="constants" if ssim else "nothing", bounded=True
+    )
+    span = span or float(array.max()) - float(array.min()) or 1
     if min(array.shape) < shrink * block or max(array.shape) < 2 * block:
         raise ValueError(
             f"an image of shape {array.shape} is too small for the {model} model with "
@@ -209,12 +200,12 @@ def self_similarity(
     x = _Blocks(array, block)
     y = x if shrink == 1 else _Blocks(array, block, shrink)
     rule = _Measure(model, ssim, block**2, c1, c2 * (block**2 - 1))
-    edges = np.linspace(-1, 1, bins + 1) if ssim else np.linspace(0, data_range or 1, bins + 1)
-    tick = ticker(progress, len(x.tiles()) * len(y.tiles()))
+    edges = np.linspace(-1, 1, bins + 1) if ssim else np.linspace(0, span, bins + 1)
+    tick = ticker(progress, len(x.tiles) * len(y.tiles))
 
     histogram, count, mean, spread = np.zeros(bins, np.int64), 0, 0.0, 0.0
     best, match = np.full(len(x.means), -np.inf), np.zeros(len(x.means), np.intp)
-    for rows, columns in itertools.product(x.tiles(), y.tiles()):
+    for rows, columns in itertools.product(x.tiles, y.tiles):
         scores = rule.scores(x, rows, y, columns)
         values, merit = scores.ravel(), scores if ssim else -scores
         if y is x and rows == columns:
@@ -238,7 +229,7 @@ def self_similarity(
     if not ssim:  # from the pixels, since the tile's formula cancels for a close match
         residual = x.centred - scale[:, None] * y.centred[match]
         gap = x.means - scale * y.means[match] - offset
-        best = np.sqrt(dot(residual, residual) / block**2 + gap**2)
+        best = np.sqrt(energies(residual) / block**2 + gap**2)
     corners = y.side * np.stack(np.unravel_index(match.reshape(x.grid), y.grid), axis=-1)
     maps = (part.reshape(x.grid) for part in (best, scale, offset))
     return SelfSimilarity(

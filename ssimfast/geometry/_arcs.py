@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from ssimfast.geometry._vectors import Floats
+from ssimfast._types import Floats
 
 Points = NDArray[np.complex128]
 

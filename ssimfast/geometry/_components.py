@@ -1,4 +1,4 @@
-"""Read signals, and part them into the mean and zero-mean components that SSIM compares."""
+"""Part signals into the mean and zero-mean components that SSIM compares."""
 
 import math
 from collections.abc import Iterator
@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ssimfast import _checks
-from ssimfast._inputs import as_array, as_finite, as_pair, implied_channel_axis, resolve_constants
-from ssimfast.geometry._vectors import EPS, Floats, safe_unit, squares
+from ssimfast._inputs import as_finite, as_pair
+from ssimfast._inputs.rows import energies
+from ssimfast._inputs.signals import Constants, as_planes, read_constants, read_images
+from ssimfast._types import Array, Floats
+from ssimfast.geometry._vectors import EPS, safe_unit
 
 
 def spread(n_features: int) -> float:
@@ -27,45 +28,37 @@ def split(rows: Floats) -> tuple[Floats, Floats]:
     parts = rows - rows[:, :1]
     parts -= parts.mean(axis=1, keepdims=True)
     parts /= spread(rows.shape[1])
-    deviations = np.sqrt(squares(parts))
+    deviations = np.sqrt(energies(parts))
     means = np.where(deviations == 0, rows[:, 0], rows.mean(axis=1))
     return np.where(np.abs(means) <= 8 * EPS * deviations, 0.0, means), parts
 
 
-def constant_roots(data_range: Any, k1: Any, k2: Any, *arrays: NDArray[Any]) -> tuple[float, float]:
-    """The square roots of C1 and C2, which scale with the data."""
-    c1, c2 = resolve_constants(data_range, k1, k2, *arrays)
-    return math.sqrt(c1), math.sqrt(c2)
+def roots(constants: Constants, unit: float = 1.0) -> tuple[float, float]:
+    """The square roots of C1 and C2, which scale with the data, divided by `unit`."""
+    return math.sqrt(constants.c1) / unit, math.sqrt(constants.c2) / unit
 
 
 @dataclass(frozen=True)
 class ImagePair:
-    """Two images as rows of channels. They and the roots of C1 and C2 are divided by `unit`."""
+    """Two images as rows of channels. `x` and `y` are divided by `unit`."""
 
-    given: tuple[NDArray[Any], NDArray[Any]]
+    given: tuple[Array, ...]
     channel_axis: int | None
     x: Floats
     y: Floats
-    roots: tuple[float, float]
+    constants: Constants
     unit: float
 
     @classmethod
     def read(
         cls, x: Any, y: Any, data_range: Any, k1: Any, k2: Any, channel_axis: Any
     ) -> "ImagePair":
-        given = as_pair(x, y)
-        root1, root2 = constant_roots(data_range, k1, k2, *given)
-        if channel_axis is None:
-            channel_axis = implied_channel_axis(x, y)
-        if channel_axis is not None:
-            channel_axis = _checks.axis(channel_axis, "channel_axis", given[0].ndim)
-        rows = []
-        for image, name in zip(given, "xy", strict=True):
-            planes = image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
-            rows.append(as_finite(np.ascontiguousarray(planes), name).reshape(len(planes), -1))
+        given, axis = read_images({"x": x, "y": y}, channel_axis)
+        constants = read_constants(data_range, k1, k2, *given)
+        rows = [as_rows(as_planes(a, axis), name) for a, name in zip(given, "xy", strict=True)]
         unit = safe_unit(*rows)
         first, second = rows if unit == 1 else (row / unit for row in rows)
-        return cls(given, channel_axis, first, second, (root1 / unit, root2 / unit), unit)
+        return cls(given, axis, first, second, constants, unit)
 
     @classmethod
     def of_vectors(cls, x: Any, y: Any) -> "ImagePair":
@@ -77,7 +70,7 @@ class ImagePair:
         for x, y in zip(self.x, self.y, strict=True):
             means, parts = split(np.array([x, y, y - x]))
             means[2] = settle(means[2], means[1], means[0])
-            if means[2] ** 2 > squares(parts[:2]).sum():  # y - x rounds away more than it saves
+            if means[2] ** 2 > energies(parts[:2]).sum():  # y - x rounds away more than it saves
                 parts[2] = parts[1] - parts[0]
             yield means, parts
 
@@ -87,20 +80,9 @@ def settle(shift: Any, first: Any, second: Any) -> Floats:
     return np.where((first == 0) | (second == 0), first - second, shift)
 
 
-def as_signals(value: Any, name: str) -> NDArray[Any]:
-    """Read a set of signals, indexed by its first axis."""
-    array = as_array(value, name)
-    if array.ndim < 2:
-        raise ValueError(
-            f"{name} must hold one signal a row, (n_signals, n_features), not shape "
-            f"{array.shape}: use {name}[None] for one signal, or {name}[:, None] for scalars"
-        )
-    return array
-
-
-def as_rows(signals: NDArray[Any], name: str) -> Floats:
+def as_rows(signals: Array, name: str) -> Floats:
     """A set of signals as finite float64 rows."""
-    return np.ascontiguousarray(as_finite(signals, name).reshape(len(signals), -1))
+    return as_finite(np.ascontiguousarray(signals), name).reshape(len(signals), -1)
 
 
 @dataclass(frozen=True)
@@ -114,7 +96,7 @@ class Components:
     @classmethod
     def of(cls, rows: Floats) -> "Components":
         means, parts = split(rows)
-        return cls(means, parts, squares(parts))
+        return cls(means, parts, energies(parts))
 
     def __getitem__(self, chosen: Any) -> "Components":
         return Components(self.means[chosen], self.parts[chosen], self.variances[chosen])

@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ssimfast import _checks
 from ssimfast._inputs import as_finite
+from ssimfast._inputs.rows import energies
+from ssimfast._types import Floats, Mask
 from ssimfast.geometry._levels import Section
-from ssimfast.geometry._vectors import Floats, direction, norm, safe_unit, squares
+from ssimfast.geometry._vectors import direction, norm, safe_unit
 
 
 class _Teardrop:
@@ -53,11 +55,11 @@ def _points(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
     return points.reshape(*points.shape[:lead], -1), vector.ravel()
 
 
-def _verdict(inside: Any) -> bool | NDArray[np.bool_]:
+def _verdict(inside: Any) -> bool | Mask:
     return inside if np.ndim(inside) else bool(inside)
 
 
-def in_convex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool | NDArray[np.bool_]:
+def in_convex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool | Mask:
     """Whether `x` is in the teardrop around `y` on which ``1 - S(., y)`` is convex.
 
     S(x, y) is ``(2<x,y> + c) / (|x|² + |y|² + c)``. The test is exact for every `c`.
@@ -77,6 +79,7 @@ def in_convex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool | NDAr
 
     Examples
     --------
+    >>> from ssimfast.geometry import in_convex_region
     >>> in_convex_region([[1, 0.74], [1, 0.76], [1.74, 0]], [1, 0]).tolist()
     [True, False, False]
     """
@@ -86,11 +89,11 @@ def in_convex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool | NDAr
     points = np.clip(points, -2 * region.unit, 2 * region.unit) / region.unit
     t = points @ axis
     nearest = np.clip(t, region.start, region.stop)
-    w = squares(points - t[..., None] * axis)
+    w = energies(points - t[..., None] * axis)
     return _verdict((t == nearest) & (w <= region.width(nearest)))
 
 
-def in_quasiconvex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool | NDArray[np.bool_]:
+def in_quasiconvex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool | Mask:
     """Whether `x` is in the half-space ``<x,y> >= -c/2`` on which ``1 - S(., y)`` is quasi-convex.
 
     That is where S is not negative (Theorem 3.3.7).
@@ -106,6 +109,7 @@ def in_quasiconvex_region(x: ArrayLike, y: ArrayLike, *, c: float = 0) -> bool |
 
     Examples
     --------
+    >>> from ssimfast.geometry import in_quasiconvex_region
     >>> in_quasiconvex_region([-0.1, 5], [1, 0]), in_quasiconvex_region([-0.1, 5], [1, 0], c=1)
     (False, True)
     """
@@ -132,6 +136,7 @@ def convex_region_boundary(
 
     Examples
     --------
+    >>> from ssimfast.geometry import convex_region_boundary
     >>> round(float(convex_region_boundary([1, 0])[:, 0].max()) ** 2, 9)
     3.0
     """

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
 from ssimfast._inputs import as_finite
+from ssimfast._inputs.rows import chunks
+from ssimfast._types import Array, Floats
 from ssimfast.geometry._arcs import Arc, Ends, InfiniteDistance, on_line, shortest
-from ssimfast.geometry._components import ImagePair, spread
-from ssimfast.geometry._vectors import EPS, Floats, across, norm, perpendicular
+from ssimfast.geometry._components import ImagePair, roots, spread
+from ssimfast.geometry._vectors import EPS, across, norm, perpendicular
 
 _BLOCK = 1 << 15  # values computed at a time, so that they are still cached when stored
 _NO_MEAN = shortest(Ends(0.0, 0.0, 0.0, 0.0), 1.0, 0.0)
@@ -32,6 +34,7 @@ class Geodesic:
 
     Examples
     --------
+    >>> from ssimfast.geometry import normalized_geodesic
     >>> path = normalized_geodesic([1, 0], [4, 0])
     >>> path([0, 0.5, 1]).round(12).tolist()
     [[1.0, 0.0], [2.0, 0.0], [4.0, 0.0]]
@@ -55,7 +58,7 @@ class Geodesic:
     def __repr__(self) -> str:
         return f"Geodesic(shape={self._ends[0].shape}, length={self._length:.6g})"
 
-    def __call__(self, t: ArrayLike) -> NDArray[Any]:
+    def __call__(self, t: ArrayLike) -> NDArray[np.floating[Any]]:
         """The points at `t`.
 
         Parameters
@@ -83,7 +86,7 @@ class Geodesic:
             frames[times == time] = end
         return frames.reshape(fractions.shape + shape)
 
-    def _draw(self, times: Floats, frames: NDArray[Any]) -> None:
+    def _draw(self, times: Floats, frames: Array) -> None:
         means = self._unit * np.array([mean.at(times).real for mean, _ in self._arcs])
         points = self._unit * np.array([arc.at(times) for _, arc in self._arcs])
         offsets = means.astype(self._dtype)[..., None, None]
@@ -92,9 +95,7 @@ class Geodesic:
         channels, run = len(self._arcs), self._run
         runs = frames.reshape(len(times), -1, channels, run).transpose(2, 0, 1, 3)
         step = max(1, _BLOCK // (channels * run))
-        batch = max(1, step // runs.shape[2])
-        for first in range(0, len(times), batch):
-            some = slice(first, first + batch)
+        for some in chunks(len(times), max(1, step // runs.shape[2])):
             for start in range(0, runs.shape[2], step):
                 out = runs[:, some, start : start + step]
                 block = weights[:, some] @ self._planes[..., start * run : (start + step) * run]
@@ -159,6 +160,7 @@ def normalized_geodesic(
 
     Examples
     --------
+    >>> from ssimfast.geometry import normalized_geodesic
     >>> round(normalized_geodesic([1, 0], [0, 4], epsilon=1).length, 10)
     1.8232984386
     """
@@ -238,6 +240,7 @@ def geodesic(
 
     Examples
     --------
+    >>> from ssimfast.geometry import geodesic
     >>> path = geodesic([[10, 20], [30, 40]], [[200, 100], [160, 120]], data_range=255)
     >>> round(path.length, 4)
     2.091
@@ -246,7 +249,7 @@ def geodesic(
     """
     pair = ImagePair.read(x, y, data_range, k1, k2, channel_axis)
     # A small step has sqrt(1 - S) = |dx| / sqrt(2 r² + C): hence C / 2 here, and the 2 below.
-    epsilons = [root / math.sqrt(2) for root in pair.roots]
+    epsilons = [root / math.sqrt(2) for root in roots(pair.constants, pair.unit)]
     channels = [_image_channel(*channel, *epsilons) for channel in pair.channels()]
     legs = [leg.length for channel in channels for leg in (channel.mean, channel.arc)]
     length = math.hypot(*legs) / math.sqrt(2 * len(channels))

@@ -1,7 +1,6 @@
 """K-means with SSIM in place of squared error."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import _checks
+from ssimfast._inputs.optimizing import reporter
+from ssimfast._inputs.rows import ratio
+from ssimfast._types import Floats, Progress
 from ssimfast.geometry._components import Components, spread
 from ssimfast.geometry._mean import Sample, best_signal
-from ssimfast.geometry._vectors import Floats, quotient
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class Clustering:
 def _dissimilarity(sample: Sample, center: Components) -> Floats:
     """1 - SSIM between every signal and one centre."""
     signals, (c1, c2) = sample.signals, sample.constants
-    first = quotient((signals.means - center.means) ** 2, signals.means**2 + center.means**2 + c1)
+    first = ratio((signals.means - center.means) ** 2, signals.means**2 + center.means**2 + c1, 0.0)
     total = signals.variances + center.variances
-    second = quotient(np.maximum(total - 2 * (signals.parts @ center.parts[0]), 0), total + c2)
+    second = ratio(np.maximum(total - 2 * (signals.parts @ center.parts[0]), 0), total + c2, 0.0)
     return np.maximum(1 - (1 - first) * (1 - second), 0)
 
 
@@ -92,7 +93,7 @@ def ssim_kmeans(
     zero_mean: bool = False,
     n_iter: int = 100,
     rng: Any = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> Clustering:
     """K-SSIM-means: cluster signals so that their mean SSIM to the centres is high.
 
@@ -118,16 +119,15 @@ def ssim_kmeans(
 
     Examples
     --------
+    >>> from ssimfast.geometry import ssim_kmeans
     >>> rows = [[1, 2, 3], [2, 3, 4], [3, 2, 1], [4, 3, 2]]
     >>> labels = ssim_kmeans(rows, 2, data_range=4, rng=0).labels
     >>> (labels == labels[0]).tolist()
     [True, True, False, False]
     """
     sample = Sample.read(signals, weights, data_range, k1, k2, zero_mean)
-    n_clusters, n_iter = (
-        _checks.integer(n_clusters, "n_clusters"),
-        _checks.integer(n_iter, "n_iter"),
-    )
+    n_clusters = _checks.integer(n_clusters, "n_clusters")
+    n_iter, report = _checks.integer(n_iter, "n_iter"), reporter(progress)
     if n_clusters > len(sample.signals):
         raise ValueError(
             f"n_clusters={n_clusters} exceeds the number of signals, {len(sample.signals)}"
@@ -147,8 +147,7 @@ def ssim_kmeans(
         previous, (labels, losses) = labels, _assign(sample, centers, zero_mean)
         moved = labels != previous
         stale = np.union1d(labels[moved], previous[moved])
-        if progress is not None:
-            progress(done if stale.size else n_iter, n_iter)
+        report(done if stale.size else n_iter, n_iter)
         if not stale.size:
             break
     score = 1 - float(np.average(losses, weights=sample.weights))

@@ -15,8 +15,9 @@ from scipy.optimize import brentq, minimize_scalar
 
 from ssimfast import _checks
 from ssimfast._inputs import as_finite, as_pair
+from ssimfast._types import Floats
 from ssimfast.geometry._metrics import Normalizer
-from ssimfast.geometry._vectors import Floats, across, norm, perpendicular
+from ssimfast.geometry._vectors import across, norm, perpendicular
 
 _DECADES = 13  # of radius searched, each side of |y|
 
@@ -146,6 +147,7 @@ def ssim_level_set(
 
     Examples
     --------
+    >>> from ssimfast.geometry import ssim_level_set
     >>> (circle,) = ssim_level_set([1, 0], 0.8)
     >>> round(float(circle[:, 0].min()), 9), round(float(circle[:, 0].max()), 9)
     (0.5, 2.0)
@@ -191,6 +193,7 @@ def normalized_level_set(
 
     Examples
     --------
+    >>> from ssimfast.geometry import normalized_level_set
     >>> [len(normalized_level_set([1, 0], level, p=0.25)) for level in (0.05, 0.2, 2)]
     [1, 2, 0]
     """

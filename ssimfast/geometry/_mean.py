@@ -16,9 +16,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import root
 
 from ssimfast._inputs import as_array, as_finite
-from ssimfast.geometry._components import Components, as_rows, constant_roots, spread
+from ssimfast._inputs.rows import chunks
+from ssimfast._inputs.signals import read_constants
+from ssimfast._types import Floats, Shape
+from ssimfast.geometry._components import Components, as_rows, roots, spread
 from ssimfast.geometry._peaks import climb, contenders
-from ssimfast.geometry._vectors import Floats, direction, safe_unit
+from ssimfast.geometry._vectors import direction, safe_unit
 
 _STEP = 0.25  # of the grid, in the logarithm: a sixth of the distance to the nearest pole
 _MARGIN = 2.0  # how far the grid passes the largest signal, likewise
@@ -77,19 +80,16 @@ class _Problem:
         b, r = self.b.scale * np.sinh(u)[:, None], self.r.scale * np.sinh(v)[:, None]
         width = self.parts.shape[1]
         scores = np.empty((len(b), len(r)))
-        n_rows = max(1, _BLOCK // (len(b) * width))
-        for top in range(0, len(r), n_rows):
-            radii = r[top : top + n_rows]
+        for rows in chunks(len(r), max(1, _BLOCK // (len(b) * width))):
+            radii = r[rows]
             sums, totals = np.zeros((len(b), len(radii) * width)), np.zeros((len(b), len(radii)))
-            step = max(64, _BLOCK // 8 // max(sums.shape))
-            for start in range(0, len(self.parts), step):
-                some = slice(start, start + step)
+            for some in chunks(len(self.parts), max(64, _BLOCK // 8 // max(sums.shape))):
                 first, second = self._terms(b, radii, some)
                 scaled = np.multiply(second.T[..., None], self.parts[some, None], order="C")
                 sums += first @ scaled.reshape(len(scaled), -1)
                 totals += first @ second.T
             lengths = np.linalg.norm(sums.reshape(*totals.shape, width), axis=2)
-            scores[:, top : top + n_rows] = 2 * radii.T * lengths + self.r.constant * totals
+            scores[:, rows] = 2 * radii.T * lengths + self.r.constant * totals
         return scores
 
     def _place(self, at: Floats) -> tuple[float, float]:
@@ -159,7 +159,7 @@ class Sample:
     signals: Components
     weights: Floats
     constants: tuple[float, float]
-    shape: tuple[int, ...]
+    shape: Shape
     unit: float
 
     @classmethod
@@ -169,7 +169,8 @@ class Sample:
         given = as_array(signals, "signals")
         if given.ndim == 0:
             raise ValueError("signals must hold one signal a row, not a single number")
-        rows, roots = as_rows(given, "signals"), constant_roots(data_range, k1, k2, given)
+        rows = as_rows(given, "signals")
+        root1, root2 = roots(read_constants(data_range, k1, k2, given))
         shares = np.ones(len(rows)) if weights is None else as_finite(weights, "weights")
         if shares.shape != (len(rows),):
             raise ValueError(
@@ -178,11 +179,11 @@ class Sample:
             )
         if shares.min() < 0 or not shares.any():
             raise ValueError("weights must be zero or positive, and not all zero")
-        unit = safe_unit(rows, *roots)
+        unit = safe_unit(rows, root1, root2)
         components = Components.of(rows if unit == 1 else rows / unit)
         if zero_mean:
             components = replace(components, means=np.zeros(len(rows)))
-        constants = (roots[0] / unit) ** 2, (roots[1] / unit) ** 2
+        constants = (root1 / unit) ** 2, (root2 / unit) ** 2
         return cls(components, shares / shares.max(), constants, given.shape[1:], unit)
 
 
@@ -219,6 +220,7 @@ def ssim_mean(
 
     Examples
     --------
+    >>> from ssimfast.geometry import ssim_mean
     >>> rows = [[0.1, 0.2, 0.4, 0.3], [0.5, 0.9, 0.7, 0.6], [0.2, 0.1, 0.15, 0.3]]
     >>> ssim_mean(rows, data_range=1).round(4).tolist()
     [0.1036, 0.1907, 0.3071, 0.3504]

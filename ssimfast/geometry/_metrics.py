@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast import _checks
-from ssimfast.geometry._components import ImagePair
-from ssimfast.geometry._vectors import Floats, norm, quotient, squares
+from ssimfast._inputs.rows import energies, ratio
+from ssimfast._types import Floats
+from ssimfast.geometry._components import ImagePair, roots
+from ssimfast.geometry._vectors import norm
 
 
 def check_norm(p: Any, weights: Any) -> tuple[float, tuple[float, float]]:
@@ -60,6 +62,7 @@ class DistanceVector:
 
     Examples
     --------
+    >>> from ssimfast.geometry import DistanceVector
     >>> brighter, noisier = DistanceVector(0.3, 0.0), DistanceVector(0.0, 0.4)
     >>> brighter <= noisier, brighter >= noisier, brighter < brighter + noisier
     (False, False, True)
@@ -95,6 +98,7 @@ class DistanceVector:
 
         Examples
         --------
+        >>> from ssimfast.geometry import DistanceVector
         >>> round(DistanceVector(0.3, 0.4).norm(), 12)
         0.5
         """
@@ -132,14 +136,16 @@ def distance_vector(
 
     Examples
     --------
+    >>> from ssimfast.geometry import distance_vector
     >>> d = distance_vector([1, 2, 3], [6, 7, 8], data_range=10)
     >>> round(d.d1, 4), d.d2
     (0.6867, 0.0)
     """
     pair = ImagePair.read(x, y, data_range, k1, k2, channel_axis)
     # Entry [channel, component] holds the sizes of x, y and y - x.
-    sizes = np.array([(abs(means), np.sqrt(squares(parts))) for means, parts in pair.channels()])
-    distances = quotient(sizes[..., 2], p_norm([sizes[..., 0], sizes[..., 1], pair.roots], 2))
+    sizes = np.array([(abs(means), np.sqrt(energies(parts))) for means, parts in pair.channels()])
+    scales = p_norm([sizes[..., 0], sizes[..., 1], roots(pair.constants, pair.unit)], 2)
+    distances = ratio(sizes[..., 2], scales, 0.0)
     return DistanceVector(*(norm(part) / math.sqrt(part.size) for part in distances.T))
 
 
@@ -160,6 +166,10 @@ class Normalizer:
 
     def __call__(self, first: Any, second: Any) -> Floats:
         return p_norm([first, second, self.c], self.p) ** self.q
+
+    def divide(self, distance: Any, first: Any, second: Any) -> Floats:
+        """Normalise the distance between vectors of norms `first` and `second`; 0/0 is 0."""
+        return ratio(distance, self(first, second), distance)
 
 
 def normalized_distance(
@@ -187,12 +197,13 @@ def normalized_distance(
 
     Examples
     --------
+    >>> from ssimfast.geometry import normalized_distance
     >>> round(normalized_distance([3, 0], [0, 4], p=1), 4)
     0.7143
     """
     pair = ImagePair.of_vectors(x, y)
     first, second, distance = (pair.unit * norm(v) for v in (pair.x, pair.y, pair.x - pair.y))
-    return float(quotient(distance, Normalizer.checked(p, q, c)(first, second)))
+    return float(Normalizer.checked(p, q, c).divide(distance, first, second))
 
 
 def metric_status(
@@ -216,6 +227,7 @@ def metric_status(
 
     Examples
     --------
+    >>> from ssimfast.geometry import metric_status
     >>> metric_status(1 / 3, 1), metric_status(0.3, 1), metric_status(2, 0.25, c=1)
     ('metric', 'not a metric', 'unknown')
     """

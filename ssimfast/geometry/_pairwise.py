@@ -5,11 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ssimfast.geometry._components import Components, as_rows, as_signals, constant_roots, settle
+from ssimfast._inputs.rows import chunks, energies
+from ssimfast._inputs.signals import as_signals, read_constants
+from ssimfast._types import Floats, Mask
+from ssimfast.geometry._components import Components, as_rows, roots, settle
 from ssimfast.geometry._metrics import Normalizer, check_norm, weighted_norm
-from ssimfast.geometry._vectors import Floats, quotient, safe_unit, squares
+from ssimfast.geometry._vectors import safe_unit
 
 _TILE = 256  # signals a side: a tile's few matrices stay in cache
 _BLOCK = 1 << 16  # values subtracted at a time
@@ -17,7 +20,7 @@ _CLOSE = 1e-5  # below this share of |x|² + |y|², |x|² + |y|² - 2<x,y> has l
 _CROWD = 12  # near-duplicates of one signal, from which another product is the cheaper remedy
 
 
-def _expand(x: Components, y: Components) -> tuple[Floats, Floats, Floats, NDArray[np.bool_]]:
+def _expand(x: Components, y: Components) -> tuple[Floats, Floats, Floats, Mask]:
     """Each pair's shift of mean, |x - y|² and |x|² + |y|² of its parts, and if it is close."""
     total = x.variances[:, None] + y.variances
     gaps = (-2 * x.parts) @ y.parts.T
@@ -27,7 +30,7 @@ def _expand(x: Components, y: Components) -> tuple[Floats, Floats, Floats, NDArr
 
 def _whole(rows: Floats) -> Components:
     """Rows with no mean taken out."""
-    return Components(np.zeros(len(rows)), rows, squares(rows))
+    return Components(np.zeros(len(rows)), rows, energies(rows))
 
 
 class _Sets:
@@ -47,9 +50,7 @@ class _Sets:
         self.rows = rows if self.unit == 1 else [values / self.unit for values in rows]
         self.parted = [part(values) for values in self.rows]
 
-    def _repair(
-        self, i: slice, j: slice, shifts: Floats, gaps: Floats, close: NDArray[np.bool_]
-    ) -> None:
+    def _repair(self, i: slice, j: slice, shifts: Floats, gaps: Floats, close: Mask) -> None:
         """Recompute the close pairs of a tile from differences, which are exact or nearly so."""
         x, y = self.rows[0][i], self.rows[-1][j]
         # Seen from one of its members, a crowd of near-duplicates is well spread out.
@@ -64,8 +65,8 @@ class _Sets:
             marked = crowd[rows][:, columns]
             shifts[crowd], gaps[crowd], close[crowd] = shift[marked], gap[marked], still[marked]
         pairs, step = np.argwhere(close), max(1, _BLOCK // x.shape[1])
-        for start in range(0, len(pairs), step):
-            row, column = pairs[start : start + step].T
+        for some in chunks(len(pairs), step):
+            row, column = pairs[some].T
             exact = self.part(x[row] - y[column])
             shifts[row, column], gaps[row, column] = exact.means, exact.variances
 
@@ -104,7 +105,7 @@ def _ssim_matrix(
 ) -> Floats:
     """`combine(d1², d2²)` for every pair; `constants` are data_range, k1 and k2."""
     sets = _Sets(x, y, Components.of)
-    root1, root2 = (root / sets.unit for root in constant_roots(*constants, *sets.given))
+    root1, root2 = roots(read_constants(*constants, *sets.given), sets.unit)
 
     def finish(x: Components, y: Components, shifts: Floats, gaps: Floats, total: Floats) -> Floats:
         shifts *= shifts
@@ -149,6 +150,7 @@ def pairwise_distances(
 
     Examples
     --------
+    >>> from ssimfast.geometry import pairwise_distances
     >>> pairwise_distances([[1, 2, 3], [6, 7, 8]], data_range=10).round(4).tolist()
     [[0.0, 0.6867], [0.6867, 0.0]]
     """
@@ -188,6 +190,7 @@ def pairwise_ssim(
 
     Examples
     --------
+    >>> from ssimfast.geometry import pairwise_ssim
     >>> pairwise_ssim([[1, 2, 3]], [[1, 2, 3], [3, 2, 1]], data_range=10).round(4).tolist()
     [[1.0, -0.9139]]
     """
@@ -216,6 +219,7 @@ def pairwise_normalized_distances(
 
     Examples
     --------
+    >>> from ssimfast.geometry import pairwise_normalized_distances
     >>> pairwise_normalized_distances([[3, 0]], [[0, 4], [3, 0]], p=1).round(4).tolist()
     [[0.7143, 0.0]]
     """
@@ -225,6 +229,6 @@ def pairwise_normalized_distances(
         distances, *norms = (
             sets.unit * np.sqrt(square) for square in (gaps, x.variances[:, None], y.variances)
         )
-        return quotient(distances, normalizer(*norms))
+        return normalizer.divide(distances, *norms)
 
     return sets.matrix(finish)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import minimize
 
-from ssimfast.geometry._vectors import Floats
+from ssimfast._types import Floats
 
 _ZOOMS, _FACTOR = 4, 4
 _SIDE = 6  # nodes a side in a patch, before it is refined

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from ssimfast import _checks
 from ssimfast._inputs import as_array, as_finite
-from ssimfast.geometry._vectors import EPS, Floats, direction, norm, safe_unit
+from ssimfast._inputs.optimizing import check_callable
+from ssimfast._types import Floats
+from ssimfast.geometry._vectors import EPS, direction, norm, safe_unit
 
 
 def _like(value: Floats, z: Floats, name: str) -> Floats:
@@ -85,6 +87,7 @@ def project_to_ball(
 
     Examples
     --------
+    >>> from ssimfast.geometry import project_to_ball
     >>> project_to_ball([4, 0], [1, 0], 1).tolist()
     [2.0, 0.0]
     >>> project_to_ball([3, 4], [3, 4], 1, worst=True).round(9).tolist()
@@ -186,13 +189,13 @@ def project_to_convex(
     --------
     The best zero-mean signal has more contrast than the nearest one, (-1, 1):
 
+    >>> from ssimfast.geometry import project_to_convex
     >>> project_to_convex([1, 3], lambda x: x - x.mean()).round(4).tolist()
     [-2.2361, 2.2361]
     """
     target, c = as_finite(z, "z"), _checks.non_negative(c, "c")
     n_iter = _checks.integer(n_iter, "n_iter")
-    if not callable(project):
-        raise TypeError(f"project must be a function of one array, not {type(project).__name__}")
+    check_callable(project, "project", "one array")
 
     def checked(point: Floats) -> Floats:
         result = as_finite(project(np.array(point)), "the result of project")
@@ -237,6 +240,7 @@ def project_to_box(z: ArrayLike, lower: ArrayLike, upper: ArrayLike, *, c: float
 
     Examples
     --------
+    >>> from ssimfast.geometry import project_to_box
     >>> project_to_box([4, 1], 0, 2).round(4).tolist()
     [2.0, 1.2195]
     """

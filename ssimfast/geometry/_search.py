@@ -6,7 +6,6 @@ own best pivot, and the bounds add in squares: far tighter than one bound for th
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import Convention, _checks, ssim_distance, ssim_maps
-from ssimfast._inputs import as_array, implied_channel_axis
-from ssimfast.geometry._components import as_signals
-from ssimfast.geometry._vectors import Floats, squares
+from ssimfast._inputs import as_array
+from ssimfast._inputs.optimizing import ticker
+from ssimfast._inputs.rows import chunks, energies
+from ssimfast._inputs.signals import as_signals, check_finite, read_channel_axis
+from ssimfast._types import Array, Floats, Progress
 
 _CELLS = 128  # the most in an image
 _SLACK = 1e-4  # covers the rounding of the maps and of the float32 table
@@ -38,14 +39,8 @@ class Neighbors:
     """
 
     indices: NDArray[np.intp]
-    distances: NDArray[np.float64]
+    distances: Floats
     n_comparisons: int
-
-
-def _finite(array: NDArray[Any], name: str) -> NDArray[Any]:
-    if not np.isfinite([array.min(), array.max()]).all():
-        raise ValueError(f"{name} holds NaN or infinity: replace or remove those values")
-    return array
 
 
 def _cells(maps: Floats) -> NDArray[np.float32]:
@@ -81,6 +76,8 @@ class NeighborIndex:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from ssimfast.geometry import NeighborIndex
     >>> images = np.random.default_rng(0).integers(0, 256, (50, 16, 16), dtype=np.uint8)
     >>> NeighborIndex(images).query(images[7] // 2 * 2).indices.tolist()
     [7]
@@ -95,16 +92,14 @@ class NeighborIndex:
         channel_axis: int | None = None,
         convention: str | Convention = "wang2004",
         workers: int | None = None,
-        progress: Callable[[int, int], object] | None = None,
+        progress: Progress | None = None,
     ) -> None:
-        self._images = _finite(as_signals(images, "images"), "images").copy()
-        if channel_axis is None and isinstance(images, list | tuple):
-            channel_axis = implied_channel_axis(images[0])
-        if channel_axis is not None:
-            channel_axis = 1 + _checks.axis(channel_axis, "channel_axis", self._images.ndim - 1)
+        self._images = check_finite(as_signals(images, "images"), "images").copy()
+        first = images[0] if isinstance(images, list | tuple) else None
+        axis = read_channel_axis(channel_axis, self._images.ndim - 1, first)
         self._options: dict[str, Any] = {
             "data_range": data_range,
-            "channel_axis": channel_axis,
+            "channel_axis": None if axis is None else 1 + axis,
             "batch_axis": 0,
             "convention": convention,
             "dtype": "float64",
@@ -114,42 +109,39 @@ class NeighborIndex:
         n_pivots = min(_checks.integer(n_pivots, "n_pivots"), len(self))
         n_parts = self._profiles(self._images[0], self._images[:1]).size
         self._table = np.empty((n_pivots, len(self), n_parts), np.float32)
-        pivots = []
+        pivots, tick = [], ticker(progress, n_pivots)
         # Each pivot is the image farthest from those before it.
         nearest = np.full(len(self), np.inf)
-        for done, row in enumerate(self._table, 1):
+        for row in self._table:
             pivots.append(self._images[nearest.argmax()])
             row[:] = self._profiles(pivots[-1], self._images)
-            nearest = np.minimum(nearest, squares(row.astype(np.float64)))
-            if progress is not None:
-                progress(done, n_pivots)
+            nearest = np.minimum(nearest, energies(row.astype(np.float64)))
+            tick()
         self._pivots = np.array(pivots)
 
     def __len__(self) -> int:
         return len(self._images)
 
-    def _profiles(self, image: NDArray[Any], others: NDArray[Any]) -> NDArray[np.float32]:
+    def _profiles(self, image: Array, others: Array) -> NDArray[np.float32]:
         """The distance to each of `others`, as one part for d1 and one for d2 in each cell."""
         profiles = []
-        for start in range(0, len(others), self._batch):
-            batch = others[start : start + self._batch]
-            maps = ssim_maps(
-                np.broadcast_to(image, batch.shape), batch, ("d1", "d2"), **self._options
-            )
+        for some in chunks(len(others), self._batch):
+            copies = np.broadcast_to(image, others[some].shape)
+            maps = ssim_maps(copies, others[some], ("d1", "d2"), **self._options)
             profiles.append(np.hstack([_cells(maps.d1), _cells(maps.d2)]))
         return np.vstack(profiles)
 
-    def _bounds(self, image: NDArray[Any]) -> Floats:
+    def _bounds(self, image: Array) -> Floats:
         """A lower bound on the distance to each indexed image."""
         profiles = self._profiles(image, self._pivots)[:, None]
         bounds, step = np.empty(len(self)), max(1, _BLOCK // profiles.size)
-        for start in range(0, len(self), step):
-            gaps = self._table[:, start : start + step] - profiles
-            bounds[start : start + step] = squares(np.abs(gaps, out=gaps).max(axis=0))
+        for some in chunks(len(self), step):
+            gaps = self._table[:, some] - profiles
+            bounds[some] = energies(np.abs(gaps, out=gaps).max(axis=0))
         return np.sqrt(bounds) - _SLACK
 
     def _search(self, image: ArrayLike, k: int, radius: float) -> Neighbors:
-        query = _finite(as_array(image, "image"), "image")
+        query = check_finite(as_array(image, "image"), "image")
         if query.shape != self._images.shape[1:]:
             raise ValueError(
                 f"image must have the shape of one indexed image, {self._images.shape[1:]}, "
@@ -168,10 +160,8 @@ class NeighborIndex:
             batch = self._images[chosen]
             found = ssim_distance(np.broadcast_to(query, batch.shape), batch, **self._options)
             if (near := found <= radius).any():
-                indices, distances = (
-                    np.append(indices, chosen[near]),
-                    np.append(distances, found[near]),
-                )
+                indices = np.append(indices, chosen[near])
+                distances = np.append(distances, found[near])
                 ranks = np.lexsort((indices, distances))[:k]
                 indices, distances = indices[ranks], distances[ranks]
                 if len(ranks) == k:
@@ -182,6 +172,8 @@ class NeighborIndex:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from ssimfast.geometry import NeighborIndex
         >>> index = NeighborIndex([np.full((11, 11), v, np.uint8) for v in (10, 50, 200)])
         >>> index.query(np.full((11, 11), 120, np.uint8), k=2).indices.tolist()
         [2, 1]
@@ -195,6 +187,8 @@ class NeighborIndex:
 
         Examples
         --------
+        >>> import numpy as np
+        >>> from ssimfast.geometry import NeighborIndex
         >>> index = NeighborIndex([np.full((11, 11), v, np.uint8) for v in (10, 50, 200)])
         >>> index.within(np.full((11, 11), 60, np.uint8), 0.2).indices.tolist()
         [1]

@@ -1,12 +1,10 @@
 """Vector arithmetic that keeps its precision, shared by the whole package."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ssimfast._types import Floats
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -22,16 +20,6 @@ def norm(vector: Floats) -> float:
     """The Euclidean norm, without overflow or underflow."""
     unit = safe_unit(vector)
     return unit * float(np.linalg.norm(vector if unit == 1 else vector / unit))
-
-
-def squares(rows: Floats) -> Floats:
-    """The squared norm of each row."""
-    return np.einsum("...i,...i->...", rows, rows)
-
-
-def quotient(top: Any, bottom: Any) -> Floats:
-    """A distance as a ratio whose denominator vanishes only with its numerator: 0/0 is 0."""
-    return np.asarray(top / np.where(bottom == 0, 1.0, bottom))
 
 
 def across(vector: Floats, unit: Floats) -> Floats:

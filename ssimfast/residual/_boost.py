@@ -3,13 +3,16 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast import Convention, Window, _checks, local_statistics
-from ssimfast._inputs import as_finite, resolve_constants
+from ssimfast._inputs import as_finite
+from ssimfast._inputs.optimizing import Objective, aims_at_ssim, check_callable, ticker
+from ssimfast._inputs.signals import read_constants
+from ssimfast._types import Floats, Progress
 from ssimfast.residual._correlation import autocorrelation_test, pearson_test, spearman_test
 from ssimfast.residual._decision import LocalTestResult, check_alpha
 from ssimfast.residual._fit import jarque_bera_test, ks_test
@@ -19,14 +22,15 @@ from ssimfast.residual._quality import (
     SSIM_WINDOW,
     Filter,
     apply,
-    check_callable,
     draw_probe,
     estimate_ssim_map,
     stein_mse,
 )
-from ssimfast.residual._windows import Floats, Grid, read_images
+from ssimfast.residual._windows import Grid, read_grid
 
 Test: TypeAlias = Callable[[Floats, Floats], LocalTestResult]
+TestName = Literal["ks", "jarque-bera", "pearson", "spearman", "autocorrelation", "g"]
+FilterName = Literal["wiener", "lee"]
 
 _TESTS: dict[str, Callable[..., LocalTestResult]] = {
     "ks": lambda d, r, sigma, **options: ks_test(r, sigma, **options),
@@ -89,13 +93,13 @@ def _make_step(
     """Check the options of `add_back`, and bind them."""
     alpha = check_alpha(alpha)
     if not callable(residual_filter):
-        name = _checks.one_of(residual_filter, "residual_filter", ("wiener", "lee"))
+        name = _checks.one_of(residual_filter, "residual_filter", get_args(FilterName))
         residual_filter = functools.partial(
             _shrink, about_mean=name == "wiener", sigma=sigma, grid=grid, workers=workers
         )
     if test is not None and not callable(test):
         test = functools.partial(
-            _TESTS[_checks.one_of(test, "test", _TESTS)],
+            _TESTS[_checks.one_of(test, "test", get_args(TestName))],
             sigma=sigma,
             alpha=alpha,
             channel_axis=grid.channel_axis,
@@ -123,9 +127,9 @@ def add_back(
     denoised: ArrayLike,
     sigma: float,
     *,
-    residual_filter: str | Filter = "wiener",
+    residual_filter: FilterName | Filter = "wiener",
     window: int | Window = 5,
-    test: str | Test | None = None,
+    test: TestName | Test | None = None,
     alpha: float = 0.05,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -174,7 +178,7 @@ def add_back(
     >>> bool(np.std(restored - clean) < np.std(blurred - clean))
     True
     """
-    grid, pair = read_images({"noisy": noisy, "denoised": denoised}, window, channel_axis)
+    grid, pair = read_grid({"noisy": noisy, "denoised": denoised}, window, channel_axis)
     step = _make_step(grid, _checks.positive(sigma, "sigma"), residual_filter, test, alpha, workers)
     return step(as_finite(pair[0], "noisy"), as_finite(pair[1], "denoised"))
 
@@ -186,17 +190,17 @@ def boost(
     *,
     data_range: float | None = None,
     n_iter: int = 3,
-    objective: str = "ssim",
-    residual_filter: str | Filter = "wiener",
+    objective: Objective = "ssim",
+    residual_filter: FilterName | Filter = "wiener",
     window: int | Window = 5,
-    test: str | Test | None = None,
+    test: TestName | Test | None = None,
     alpha: float = 0.05,
     k1: float = 0.01,
     k2: float = 0.03,
     channel_axis: int | None = None,
     rng: Any = None,
     workers: int | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> BoostResult:
     """Alternate a denoiser with `add_back`, and keep the image of best estimated quality.
 
@@ -245,13 +249,11 @@ def boost(
     >>> bool(np.std(best.image - clean) < np.std(blur(noisy) - clean) / 2)
     True
     """
-    grid, (image,) = read_images({"noisy": noisy}, window, channel_axis)
-    check_callable(denoiser, "denoiser")
-    if progress is not None:
-        check_callable(progress, "progress")
+    grid, (image,) = read_grid({"noisy": noisy}, window, channel_axis)
+    check_callable(denoiser, "denoiser", "an image")
     sigma, n_iter = _checks.positive(sigma, "sigma"), _checks.integer(n_iter, "n_iter")
     step = _make_step(grid, sigma, residual_filter, test, alpha, workers)
-    y = as_finite(image, "noisy")
+    y, tick = as_finite(image, "noisy"), ticker(progress, n_iter)
 
     def candidates(start: Floats) -> Iterator[Floats]:
         current = start
@@ -261,9 +263,9 @@ def boost(
             current = step(start, current)
             yield current
 
-    if _checks.one_of(objective, "objective", ("ssim", "l2")) == "ssim":
-        sign, constants = 1, resolve_constants(data_range, k1, k2, image)
-        read_images({"noisy": y}, SSIM_WINDOW, grid.channel_axis, fixed=True)
+    if aims_at_ssim(objective):
+        sign, constants = 1, read_constants(data_range, k1, k2, image)
+        read_grid({"noisy": y}, SSIM_WINDOW, grid.channel_axis, fixed=True)
 
         def score(candidate: Floats) -> float:
             options = constants, SSIM_WINDOW, grid.channel_axis, workers
@@ -281,6 +283,6 @@ def boost(
         scores[index] = score(candidate)
         if index == 0 or sign * scores[index] > sign * scores[best]:
             best, winner = index, candidate
-        if progress is not None and index % 2:
-            progress(index // 2 + 1, n_iter)
+        if index % 2:
+            tick()
     return BoostResult(winner, best // 2, bool(best % 2), scores.reshape(n_iter, 2))

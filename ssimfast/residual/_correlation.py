@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast import Window
+from ssimfast._types import Floats
 from ssimfast.residual import _core, _moments
-from ssimfast.residual._decision import LocalTestResult, run_test
+from ssimfast.residual._decision import Correction, LocalTestResult, run_test
 from ssimfast.residual._tails import Tail, correlation_tail, simulate_tail
-from ssimfast.residual._windows import Floats, read_images
+from ssimfast.residual._windows import read_grid
 
 Coefficient: TypeAlias = Callable[[Floats, Floats, Window, int | None], Floats]
 
@@ -67,7 +68,7 @@ def _pair_test(
     channel_axis: Any,
     workers: Any,
 ) -> LocalTestResult:
-    grid, images = read_images(pair, window, channel_axis)
+    grid, images = read_grid(pair, window, channel_axis)
 
     def measure(a: Floats, b: Floats) -> tuple[Floats, Floats]:
         correlation = coefficient(a, b, grid.window, workers)
@@ -82,7 +83,7 @@ def pearson_test(
     *,
     window: int | Window = 7,
     alpha: float = 0.05,
-    correction: str | None = None,
+    correction: Correction | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> LocalTestResult:
@@ -122,7 +123,7 @@ def spearman_test(
     *,
     window: int | Window = 7,
     alpha: float = 0.05,
-    correction: str | None = None,
+    correction: Correction | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> LocalTestResult:
@@ -177,7 +178,7 @@ def autocorrelation_test(
     *,
     window: int | Window = 7,
     alpha: float = 0.05,
-    correction: str | None = None,
+    correction: Correction | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> AutocorrelationResult:
@@ -207,7 +208,7 @@ def autocorrelation_test(
     >>> autocorrelation_test(noise.cumsum(axis=0)).share_rejected > 0.99
     True
     """
-    grid, images = read_images({"r": r}, window, channel_axis, extra=1)
+    grid, images = read_grid({"r": r}, window, channel_axis, extra=1)
 
     def measure(block: Floats) -> tuple[Floats, ...]:
         larger, horizontal, vertical = _lag_one(block, grid.window, workers)

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from ssimfast import _checks
-from ssimfast.residual._windows import Floats, Grid
+from ssimfast._types import Array, Floats, Mask
+from ssimfast.residual._windows import Grid
 
-CORRECTIONS = ("bonferroni", "bh", "by")
+Correction = Literal["bonferroni", "bh", "by"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class LocalTestResult:
 
     statistic: Floats
     pvalue: Floats
-    rejected: NDArray[np.bool_]
+    rejected: Mask
     share_rejected: float
     threshold: float
 
@@ -61,7 +61,7 @@ def check_alpha(alpha: Any) -> float:
     return level
 
 
-def _threshold(pvalues: Floats, count: int, alpha: float, correction: str | None) -> float:
+def _threshold(pvalues: Floats, count: int, alpha: float, correction: Correction | None) -> float:
     if correction is None:
         return alpha
     if correction == "bonferroni":
@@ -79,14 +79,14 @@ def run_test(
     result: type[Result],
     measure: Callable[..., Sequence[Floats]],
     grid: Grid,
-    images: Sequence[NDArray[Any]],
+    images: Sequence[Array],
     alpha: Any,
     correction: Any,
 ) -> Result:
     """Sweep `measure`, which gives the statistic, the p-value, then `result`'s further maps."""
     alpha = check_alpha(alpha)
     if correction is not None:
-        _checks.one_of(correction, "correction", CORRECTIONS)
+        _checks.one_of(correction, "correction", get_args(Correction))
     statistic, pvalue, *further = grid.sweep(measure, *images)
     tested = grid.inner(pvalue)
     count = tested.size - int(np.count_nonzero(np.isnan(tested)))

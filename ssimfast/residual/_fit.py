@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ssimfast import Window, _checks
+from ssimfast._types import Floats
 from ssimfast.residual import _core, _moments
-from ssimfast.residual._decision import LocalTestResult, run_test
+from ssimfast.residual._decision import Correction, LocalTestResult, run_test
 from ssimfast.residual._tails import Tail, kolmogorov_tail, simulate_tail
-from ssimfast.residual._windows import Floats, effective_samples, read_images
+from ssimfast.residual._windows import effective_samples, read_grid
 
 
 def _resolve_cdf(sigma: Any, distribution: Any) -> Callable[[Floats], Floats]:
@@ -64,7 +65,7 @@ def ks_test(
     distribution: Any = None,
     window: int | Window = 5,
     alpha: float = 0.05,
-    correction: str | None = None,
+    correction: Correction | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> LocalTestResult:
@@ -106,7 +107,7 @@ def ks_test(
     >>> ks_test(noise + 10, 10).share_rejected > 0.9
     True
     """
-    grid, images = read_images({"r": r}, window, channel_axis)
+    grid, images = read_grid({"r": r}, window, channel_axis)
     cdf = _resolve_cdf(sigma, distribution)
 
     def measure(block: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +134,7 @@ def jarque_bera_test(
     *,
     window: int | Window = 7,
     alpha: float = 0.05,
-    correction: str | None = None,
+    correction: Correction | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> LocalTestResult:
@@ -162,7 +163,7 @@ def jarque_bera_test(
     >>> jarque_bera_test(skewed).share_rejected > 0.9
     True
     """
-    grid, images = read_images({"r": r}, window, channel_axis)
+    grid, images = read_grid({"r": r}, window, channel_axis)
 
     def measure(block: Floats) -> tuple[Floats, Floats]:
         shape = _moments.shape(block, grid.window, workers)

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ssimfast import Window, _checks
+from ssimfast._types import Array, Floats
 from ssimfast.residual import _core
-from ssimfast.residual._decision import LocalTestResult, run_test
-from ssimfast.residual._windows import Floats, Grid, effective_samples, read_images
+from ssimfast.residual._decision import Correction, LocalTestResult, run_test
+from ssimfast.residual._windows import Grid, effective_samples, read_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def _resolve_bins(bins: Any, samples: float) -> int:
     return count
 
 
-def _bin_numbers(image: NDArray[Any], bins: int, grid: Grid) -> NDArray[np.float32]:
+def _bin_numbers(image: Array, bins: int, grid: Grid) -> NDArray[np.float32]:
     """Number each channel's pixels by its own quantiles, keeping NaN for those not finite."""
     numbers = np.full(image.shape, np.nan, dtype=np.float32)
     for plane, out in zip(grid.planes(image), grid.planes(numbers), strict=True):
@@ -72,7 +73,7 @@ def g_test(
     bins: int | None = None,
     window: int | Window = 15,
     alpha: float = 0.05,
-    correction: str | None = None,
+    correction: Correction | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> GTestResult:
@@ -105,7 +106,7 @@ def g_test(
     >>> g_test(a, a * b).share_rejected > 0.99  # uncorrelated, but dependent
     True
     """
-    grid, images = read_images({"a": a, "b": b}, window, channel_axis)
+    grid, images = read_grid({"a": a, "b": b}, window, channel_axis)
     samples = effective_samples(grid.window)
     count = _resolve_bins(bins, samples)
     # Williams's expansion of the mean of G, with the third moment of unequal weights: 1 / 6n for

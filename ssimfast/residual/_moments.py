@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ssimfast import Convention, Window, local_statistics
+from ssimfast._inputs.rows import ratio
+from ssimfast._types import Floats
 from ssimfast.residual import _core
-from ssimfast.residual._windows import Floats
 
 
 def _rescale(block: Floats, exponent: int) -> Floats:
@@ -22,7 +23,7 @@ def correlation(a: Floats, b: Floats, window: Window, workers: int | None) -> Fl
         _rescale(a, 500), _rescale(b, 500), convention=Convention(window=window), workers=workers
     )
     spread = np.sqrt(local.var_x) * np.sqrt(local.var_y)
-    result = np.divide(local.cov, spread, out=np.zeros_like(spread), where=spread > 0)
+    result = ratio(local.cov, spread, 0.0)
     return np.clip(result, -1, 1, out=result)
 
 

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from ssimfast import Convention, Window, _checks, local_statistics
+from ssimfast._types import Floats
 from ssimfast.residual._correlation import autocorrelation_test
 from ssimfast.residual._decision import check_alpha
 from ssimfast.residual._quality import SSIM_WINDOW
-from ssimfast.residual._windows import Floats, effective_samples, read_images
+from ssimfast.residual._windows import effective_samples, read_grid
 
 _PATCH = 8
 _ENOUGH = 64  # patches
@@ -79,7 +80,7 @@ def estimate_sigma(
     >>> round(estimate_sigma(clean + np.random.default_rng(0).normal(0, 10, clean.shape)))
     10
     """
-    grid, (image,) = read_images({"noisy": noisy}, _PATCH - 1, channel_axis, extra=1, fixed=True)
+    grid, (image,) = read_grid({"noisy": noisy}, _PATCH - 1, channel_axis, extra=1, fixed=True)
     pvalue = autocorrelation_test(
         image, window=grid.window, alpha=alpha, channel_axis=grid.channel_axis, workers=workers
     ).pvalue
@@ -191,7 +192,7 @@ def estimate_local_std(
     >>> round(float(local.std.mean())), round(float(covered.mean()), 2)
     (20, 0.95)
     """
-    grid, images = read_images({"noisy": noisy}, window, channel_axis)
+    grid, images = read_grid({"noisy": noisy}, window, channel_axis)
     sigma = _checks.positive(sigma, "sigma")
     curves = _variance_curves(effective_samples(grid.window), check_alpha(alpha))
     convention = Convention(window=grid.window)

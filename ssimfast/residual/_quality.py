@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast import Convention, Window, _checks, local_statistics
-from ssimfast._inputs import as_finite, as_pair, resolve_constants, resolve_range
-from ssimfast.residual._windows import (
-    BLOCK,
-    Floats,
-    effective_samples,
-    resolve_channel_axis,
-    resolve_window,
-)
+from ssimfast._inputs import as_finite
+from ssimfast._inputs.optimizing import check_callable
+from ssimfast._inputs.rows import chunks, ratio
+from ssimfast._inputs.signals import Constants, read_constants, read_images
+from ssimfast._types import Floats, Shape
+from ssimfast.residual._windows import BLOCK, effective_samples, resolve_window
 
 Filter: TypeAlias = Callable[[Floats], ArrayLike]
 
@@ -57,12 +55,6 @@ class QualityEstimate:
     ssim_map: Floats
 
 
-def check_callable(function: Any, name: str) -> None:
-    """Refuse what is not a function."""
-    if not callable(function):
-        raise TypeError(f"{name} must be a function, not {type(function).__name__}")
-
-
 def apply(function: Filter, image: Floats, name: str) -> Floats:
     """Call a user's filter. It may write to its argument, or reuse its result's memory."""
     output = function(image.copy())
@@ -77,7 +69,7 @@ def apply(function: Filter, image: Floats, name: str) -> Floats:
     return result.copy()
 
 
-def draw_probe(shape: tuple[int, ...], rng: Any) -> Floats:
+def draw_probe(shape: Shape, rng: Any) -> Floats:
     """Random signs, the probe of least variance."""
     return np.random.default_rng(rng).integers(0, 2, shape, dtype=np.int8) * 2.0 - 1.0
 
@@ -133,7 +125,7 @@ def estimate_ssim_map(
     noisy: Floats,
     denoised: Floats,
     sigma: float,
-    constants: tuple[float, float],
+    constants: Constants,
     window: Window,
     channel_axis: int | None,
     workers: int | None,
@@ -146,26 +138,21 @@ def estimate_ssim_map(
         channel_axis=channel_axis,
         workers=workers,
     )
-    noise, (c1, c2) = sigma * sigma, constants
+    noise, (_, c1, c2) = sigma * sigma, constants
     # Flooring a noisy variance at zero inflates it; half a standard error more offsets that.
     axes = noisy.ndim - (channel_axis is not None)
     deduction = noise * (1 + math.sqrt(0.5 / effective_samples(window) ** (axes / 2)))
     result = np.empty(local.cov.shape)
     fields = local.mean_x, local.mean_y, local.var_x, local.var_y, local.cov
-    step = max(1, BLOCK * BLOCK * len(result) // result.size)
-    for start in range(0, len(result), step):
-        mean_y, mean_d, var_y, var_d, cov_yd = (field[start : start + step] for field in fields)
+    for rows in chunks(len(result), max(1, BLOCK * BLOCK * len(result) // result.size)):
+        mean_y, mean_d, var_y, var_d, cov_yd = (field[rows] for field in fields)
         cov_rn = np.minimum(np.minimum(var_y + var_d - 2 * cov_yd, var_y - cov_yd), noise)
         var_x = np.maximum(var_y - deduction, 0)
         bound = np.sqrt(var_x * var_d)
         cov_xd = np.clip(cov_yd - noise + cov_rn, -bound, bound)
-        s1 = _ratio(2 * mean_y * mean_d + c1, mean_y * mean_y + mean_d * mean_d + c1)
-        result[start : start + step] = s1 * _ratio(2 * cov_xd + c2, var_x + var_d + c2)
+        s1 = ratio(2 * mean_y * mean_d + c1, mean_y * mean_y + mean_d * mean_d + c1, 1.0)
+        result[rows] = s1 * ratio(2 * cov_xd + c2, var_x + var_d + c2, 1.0)
     return np.clip(result, -1, 1, out=result)
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.ones_like(top), where=bottom != 0)
 
 
 def estimate_quality(
@@ -226,13 +213,11 @@ def estimate_quality(
     >>> round(guess.mse / float(np.mean((blur(noisy) - clean) ** 2)), 1)
     1.0
     """
-    pair = as_pair(noisy, denoised, ("noisy", "denoised"))
+    pair, channel_axis = read_images({"noisy": noisy, "denoised": denoised}, channel_axis)
     sigma = _checks.positive(sigma, "sigma")
-    span = resolve_range(data_range, *pair)
-    constants = resolve_constants(span, k1, k2)
-    channel_axis = resolve_channel_axis(channel_axis, pair[0].ndim, noisy, denoised)
+    constants = read_constants(data_range, k1, k2, *pair, needs="span")
     if denoiser is not None:
-        check_callable(denoiser, "denoiser")
+        check_callable(denoiser, "denoiser", "an image")
     y, d = as_finite(pair[0], "noisy"), as_finite(pair[1], "denoised")
 
     ssim_map = estimate_ssim_map(
@@ -244,5 +229,5 @@ def estimate_quality(
         probe = draw_probe(y.shape, rng)
         response = _respond(denoiser, y, d, probe, sigma)
         mse = stein_mse(y - d, response, probe, sigma)
-    psnr = 20 * math.log10(span) - 10 * math.log10(mse) if mse else math.inf
+    psnr = 20 * math.log10(constants.span) - 10 * math.log10(mse) if mse else math.inf
     return QualityEstimate(mse, psnr, float(ssim_map.mean()), ssim_map)

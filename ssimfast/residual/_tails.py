@@ -10,8 +10,9 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from ssimfast._convention import Window
+from ssimfast._types import Floats
 from ssimfast.residual import _core
-from ssimfast.residual._windows import BLOCK, Floats
+from ssimfast.residual._windows import BLOCK
 
 Tail: TypeAlias = Callable[[Floats], Floats]
 

@@ -3,17 +3,15 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ssimfast import _checks
 from ssimfast._convention import Window
-from ssimfast._inputs import as_array, as_pair, implied_channel_axis
-
-Floats: TypeAlias = NDArray[np.float64]
+from ssimfast._inputs.signals import as_planes, read_images
+from ssimfast._types import Array, Floats, Shape
 
 # Windows along a block's side: its temporaries stay in cache, whatever the image's size.
 BLOCK = 256
@@ -37,13 +35,6 @@ def resolve_window(window: Any) -> Window:
     return Window(_checks.integer(window, "window"))
 
 
-def resolve_channel_axis(channel_axis: Any, ndim: int, *values: Any) -> int | None:
-    """The channel axis of images passed as `values`, counted from the front."""
-    if channel_axis is None:
-        channel_axis = implied_channel_axis(*values)
-    return None if channel_axis is None else _checks.axis(channel_axis, "channel_axis", ndim)
-
-
 @dataclass(frozen=True)
 class Grid:
     """The whole windows of an image, each placed at its centre pixel.
@@ -51,26 +42,22 @@ class Grid:
     A statistic reads `span` pixels along each axis, starting at its window's first.
     """
 
-    shape: tuple[int, ...]
+    shape: Shape
     channel_axis: int | None
     window: Window
     span: int
 
-    def planes(self, array: NDArray[Any]) -> NDArray[Any]:
+    def planes(self, array: Array) -> Array:
         """A view of `array` as (channels, rows, columns)."""
-        if self.channel_axis is None:
-            return array[None]
-        return np.moveaxis(array, self.channel_axis, 0)
+        return as_planes(array, self.channel_axis)
 
-    def inner(self, array: NDArray[Any]) -> NDArray[Any]:
+    def inner(self, array: Array) -> Array:
         """A view of the entries of a map that have a window of their own."""
         planes, start = self.planes(array), self.window.size // 2
         rows, cols = (side - self.span + 1 for side in planes.shape[1:])
         return planes[:, start : start + rows, start : start + cols]
 
-    def sweep(
-        self, measure: Callable[..., Sequence[Floats]], *images: NDArray[Any]
-    ) -> list[Floats]:
+    def sweep(self, measure: Callable[..., Sequence[Floats]], *images: Array) -> list[Floats]:
         """Gather the maps that `measure` gives for finite, contiguous float64 blocks of `images`.
 
         A window that holds NaN or infinity gives NaN. A pixel too near the border for a window of
@@ -98,7 +85,7 @@ class Grid:
         return maps
 
     def _measure_block(
-        self, measure: Callable[..., Sequence[Floats]], views: list[NDArray[Any]]
+        self, measure: Callable[..., Sequence[Floats]], views: list[Array]
     ) -> Sequence[Floats]:
         blocks = [np.array(view, dtype=np.float64, order="C") for view in views]
         finite = np.logical_and.reduce([np.isfinite(block) for block in blocks])
@@ -111,28 +98,23 @@ class Grid:
         return [np.where(whole, part, np.nan) for part in measure(*blocks)]
 
 
-def read_images(
+def read_grid(
     images: dict[str, Any], window: Any, channel_axis: Any, extra: int = 0, fixed: bool = False
-) -> tuple[Grid, list[NDArray[Any]]]:
+) -> tuple[Grid, tuple[Array, ...]]:
     """Check one or two named images against a window that reads `extra` pixels past its end.
 
     A `fixed` window is not the user's to change.
     """
-    names, values = list(images), list(images.values())
-    if len(names) == 1:
-        arrays = [as_array(values[0], names[0])]
-    else:
-        arrays = list(as_pair(values[0], values[1], (names[0], names[1])))
-    window, shape = resolve_window(window), arrays[0].shape
-    channel_axis = resolve_channel_axis(channel_axis, len(shape), *values)
+    arrays, channel_axis = read_images(images, channel_axis)
+    name, window, shape = next(iter(images)), resolve_window(window), arrays[0].shape
     sides = [side for axis, side in enumerate(shape) if axis != channel_axis]
     if len(sides) != 2:
         fix = "pass channel_axis for colour" if len(sides) == 3 else "pass one image"
-        raise ValueError(f"{names[0]} must have two spatial axes, but has shape {shape}: {fix}")
+        raise ValueError(f"{name} must have two spatial axes, but has shape {shape}: {fix}")
     span = window.size + extra
     if min(sides) < span:
         raise ValueError(
-            f"{names[0]} has shape {shape}, but needs at least {span}x{span} pixels: "
+            f"{name} has shape {shape}, but needs at least {span}x{span} pixels: "
             f"use a {'larger image' if fixed else 'smaller window'}"
         )
     if effective_samples(window) < 4:

@@ -9,16 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from ssimfast import _checks
-from ssimfast._inputs.rows import (
-    OBJECTIVES,
-    Floats,
-    best_ssim,
-    dot,
-    row_ssim,
-    split_mean,
-    ssim_constants,
-    ssim_gain,
-)
+from ssimfast._inputs.optimizing import Objective, aims_at_ssim
+from ssimfast._inputs.rows import best_ssim, energies, row_ssim, split_mean, ssim_gain
+from ssimfast._inputs.signals import as_planes, read_constants
+from ssimfast._types import Array, Floats
 from ssimfast.sparse._patches import Picture
 
 
@@ -54,7 +48,7 @@ class BlockApproximation:
 class _Region:
     """A rectangle of blocks of one shape: the whole blocks, or those that an edge cuts short."""
 
-    def __init__(self, planes: NDArray[Any], rows: slice, columns: slice, block: int) -> None:
+    def __init__(self, planes: Array, rows: slice, columns: slice, block: int) -> None:
         self.pixels = (slice(None), rows, columns)
         self.cells = (
             slice(None),
@@ -67,7 +61,7 @@ class _Region:
         self.size = self.block[0] * self.block[1]
         self.signals = planes[self.pixels].reshape(split).swapaxes(2, 3).reshape(-1, self.size)
         centred, self.means = split_mean(self.signals)
-        self.energy = dot(centred, centred)
+        self.energy = energies(centred)
         self.terms = self.transform(fft.dctn, centred)
         self.order = 1 + np.argsort(-np.abs(self.terms[:, 1:]), axis=1, kind="stable")
 
@@ -93,7 +87,7 @@ class _Region:
         np.put_along_axis(kept, self.order, np.arange(self.size - 1) < counts[:, None], axis=1)
         terms = np.where(kept, self.terms, 0.0)
         if c2 is not None:
-            terms *= ssim_gain(dot(terms, terms), self.energy, c2 * (self.size - 1))[:, None]
+            terms *= ssim_gain(energies(terms), self.energy, c2 * (self.size - 1))[:, None]
         terms[:, 0] = self.means * self.size**0.5
         return terms
 
@@ -114,7 +108,7 @@ def block_dct(
     budget: int,
     *,
     block: int = 8,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     data_range: float | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
@@ -157,8 +151,8 @@ def block_dct(
     """
     picture = Picture(image, channel_axis, "image")
     budget, block = _checks.integer(budget, "budget", least=0), _checks.integer(block, "block")
-    c1, c2 = ssim_constants(data_range, k1, k2, picture.array)
-    constant = c2 if _checks.one_of(objective, "objective", OBJECTIVES) == "ssim" else None
+    _, c1, c2 = read_constants(data_range, k1, k2, picture.array, bounded=True)
+    constant = c2 if aims_at_ssim(objective) else None
     size = picture.planes.shape[1:]
     spans = (
         [slice(*ends) for ends in itertools.pairwise(sorted({0, length - length % block, length}))]
@@ -173,12 +167,12 @@ def block_dct(
     )
     for region, counts in zip(regions, shares, strict=True):
         terms = region.keep(counts, constant)
-        picture.as_planes(result.coefficients)[region.pixels] = region.as_image(terms)
+        as_planes(result.coefficients, picture.axis)[region.pixels] = region.as_image(terms)
         # Adding the mean apart keeps a flat block exactly flat, which matters when k = 0.
         terms[:, 0] = 0
         rows = region.transform(fft.idctn, terms) + region.means[:, None]
         scores = row_ssim(region.signals, rows, c1, c2)
-        picture.as_planes(result.approximation)[region.pixels] = region.as_image(rows)
-        picture.as_planes(result.counts)[region.cells] = counts.reshape(region.grid)
-        picture.as_planes(result.ssim)[region.cells] = scores.reshape(region.grid)
+        as_planes(result.approximation, picture.axis)[region.pixels] = region.as_image(rows)
+        as_planes(result.counts, picture.axis)[region.cells] = counts.reshape(region.grid)
+        as_planes(result.ssim, picture.axis)[region.cells] = scores.reshape(region.grid)
     return result

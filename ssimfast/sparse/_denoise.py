@@ -5,27 +5,18 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_range
-from ssimfast._inputs.rows import (
-    OBJECTIVES,
-    Floats,
-    Progress,
-    as_rows,
-    dot,
-    split_mean,
-    ssim_constants,
-    ssim_gain,
-    ticker,
-)
+from ssimfast._inputs.optimizing import Objective, aims_at_ssim, ticker
+from ssimfast._inputs.rows import energies, split_mean, ssim_gain
+from ssimfast._inputs.signals import as_matrix, as_planes, read_constants
+from ssimfast._types import Array, Floats, Progress, Shape
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import cosines, learn
 from ssimfast.sparse._global import GlobalStep
 from ssimfast.sparse._patches import (
     Picture,
-    Shape,
     average_patches,
     coverage,
     draw_positions,
@@ -48,7 +39,7 @@ def _first_atoms(dictionary: Any, patch: Any, size: Shape) -> tuple[Floats, Shap
         shape = (min(side, size[0]), min(side, size[1]))
         atoms = np.kron(*(cosines(length, 2 * length) for length in shape))
         return unit_atoms(atoms, center=True)[0], shape
-    atoms = as_rows(dictionary, "dictionary")
+    atoms = as_matrix(dictionary, "dictionary")
     side = max(2, math.isqrt(atoms.shape[1])) if patch is None else side
     if atoms.shape[1] != side * side:
         raise ValueError(
@@ -63,7 +54,7 @@ def _first_atoms(dictionary: Any, patch: Any, size: Shape) -> tuple[Floats, Shap
     return unit_atoms(atoms, center=True)[0], (side, side)
 
 
-def _mix_channels(matrix: Floats, planes: NDArray[Any], out: Floats) -> None:
+def _mix_channels(matrix: Floats, planes: Array, out: Floats) -> None:
     for tile in tiles(planes.shape[1:], 256):
         out[:, *tile] = np.einsum("ij,jkl->ikl", matrix, planes[:, *tile].astype(np.float64))
 
@@ -73,7 +64,7 @@ def denoise(
     sigma: float,
     *,
     data_range: float | None = None,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     channel_axis: int | None = None,
     patch: int | None = None,
     dictionary: ArrayLike | None = None,
@@ -83,7 +74,7 @@ def denoise(
     k2: float = 0.03,
     rng: Any = None,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> Floats:
     """Remove white Gaussian noise from an image by K-SVD.
 
@@ -141,9 +132,8 @@ def denoise(
     """
     picture = Picture(noisy, channel_axis, "noisy")
     sigma = _checks.non_negative(sigma, "sigma")
-    span = resolve_range(data_range, picture.array)
-    _, c2 = ssim_constants(span, k1, k2)
-    scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
+    span, _, c2 = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    scaled = aims_at_ssim(objective)
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
     if fidelity is None:
         fidelity = SSIM_FIDELITY if scaled else 30 / 255 * span / max(sigma, 1e-100 * span)
@@ -161,22 +151,22 @@ def denoise(
 
     # An orthonormal DCT across the channels gathers the detail in one plane and keeps noise white.
     result, mixing = picture.blank(size), cosines(channels, channels)
-    planes = picture.as_planes(result)
+    planes = as_planes(result, picture.axis)
     _mix_channels(mixing, picture.planes, planes)
 
     windows = sliding_window_view(planes, shape, axis=(1, 2))
     training = windows[draw_positions(windows.shape[:3], TRAINING_PATCHES, rng)]
     targets, _ = split_mean(training.reshape(-1, samples))
-    targets = targets[dot(targets, targets) > tolerance]
+    targets = targets[energies(targets) > tolerance]
     coder = Coder(learn(targets, atoms, None, tolerance, n_iter, workers, tick), None, workers)
 
     def estimate(patches: Floats) -> Floats:
         targets, means = split_mean(patches)
-        energy = dot(targets, targets)
+        energy = energies(targets)
         fits = coder(targets, energy, tolerance) @ coder.atoms
         if scaled:
             clean_energy = np.maximum(energy - noise_energy, 0)
-            fits *= ssim_gain(dot(fits, fits), clean_energy, (samples - 1) * c2)[:, None]
+            fits *= ssim_gain(energies(fits), clean_energy, (samples - 1) * c2)[:, None]
         fits += means[:, None]
         return fits
 

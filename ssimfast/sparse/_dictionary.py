@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssimfast import _checks
-from ssimfast._inputs.rows import Floats, Progress, as_rows, dot, ratio, ticker
+from ssimfast._inputs.optimizing import Objective, ticker
+from ssimfast._inputs.rows import energies, ratio
+from ssimfast._inputs.signals import as_matrix
+from ssimfast._types import Floats, Progress
 from ssimfast.sparse._goal import Goal
 from ssimfast.sparse._problem import Problem, unit_atoms
 from ssimfast.sparse._pursuit import Coder
@@ -108,14 +111,14 @@ def learn(
     tick: Callable[[], object],
 ) -> Floats:
     """K-SVD under least squares, from unit `atoms`. Calls `tick` after each round."""
-    atoms, energy = atoms.copy(), dot(targets, targets)
+    atoms, energy = atoms.copy(), energies(targets)
     for remaining in reversed(range(n_iter)):
         codes = Coder(atoms, limit, workers)(targets, energy, tolerance)
         residuals = targets - codes @ atoms
         by_atom = codes.tocsc()
         _update_atoms(atoms, by_atom, residuals)
         if remaining:
-            missing = dot(residuals, residuals) - np.maximum(tolerance, 1e-12 * energy)
+            missing = energies(residuals) - np.maximum(tolerance, 1e-12 * energy)
             _replace_idle(atoms, np.diff(by_atom.indptr) > 0, residuals, missing)
         tick()
     return atoms
@@ -134,14 +137,14 @@ def ksvd(
     max_error: float | None = None,
     min_ssim: float | None = None,
     n_iter: int = 10,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     center: bool = False,
     data_range: float | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     rng: Any = None,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> Floats:
     """Learn a dictionary by K-SVD.
 
@@ -183,13 +186,13 @@ def ksvd(
     """
     goal, n_iter = Goal(n_atoms, max_error, min_ssim), _checks.integer(n_iter, "n_iter", least=0)
     tick, rng = ticker(progress, n_iter), np.random.default_rng(rng)
-    signals = as_rows(signals, "signals")
+    signals = as_matrix(signals, "signals")
     size = _checks.integer(dictionary, "dictionary") if np.isscalar(dictionary) else None
     start = signals[:1] if size else dictionary
     constants = (data_range, k1, k2)
     problem = Problem(signals, start, objective, center, constants, needs_ssim=min_ssim is not None)
     targets, _ = problem.prepare(signals)
-    energy = dot(targets, targets)
+    energy = energies(targets)
     tolerance = goal.tolerance(problem, energy)
     if problem.scaled:
         weights = ssim_weights(energy, problem.c)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
 from ssimfast import Convention, gaussian, ssim_gradient
-from ssimfast._inputs.rows import Floats
-from ssimfast.sparse._patches import Shape, tiles
-from ssimfast.sparse._resample import Resize
+from ssimfast._types import Array, Floats, Shape
+from ssimfast.sparse._patches import tiles
+from ssimfast.sparse._resample import Blur, Resize
 
 TILE = 448  # pixels of the result
 HALO = 16  # pixels of the observation; a window's pull has died away well within this
@@ -32,13 +31,13 @@ class GlobalStep:
     workers: int | None
     n_iter: int
     scale: int = 1
-    blur: str = "bicubic"
+    blur: Blur = "bicubic"
 
     def tiles(self, shape: Shape) -> list[tuple[slice, ...]]:
         """The parts of an observation that are solved one by one."""
         return tiles(shape, max(TILE // self.scale, 2 * HALO)) if self.fidelity else []
 
-    def apply(self, plane: Floats, observed: NDArray[Any], tick: Callable[[], object]) -> None:
+    def apply(self, plane: Floats, observed: Array, tick: Callable[[], object]) -> None:
         """Refine the estimate `plane` in place. Calls `tick` after each of the `tiles`."""
         estimate = plane.copy()  # neighbouring tiles must see it unrefined
 

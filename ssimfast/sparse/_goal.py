@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssimfast import _checks
-from ssimfast._inputs.rows import Floats, dot, ratio
+from ssimfast._inputs.rows import energies, ratio
+from ssimfast._types import Floats, Mask
 from ssimfast.sparse._problem import Approximation, Problem
 
 SLACK = 1e-12  # rounding must not put max_error=0 or min_ssim=1 out of reach
@@ -52,7 +52,7 @@ class Goal:
             tolerance = np.maximum(tolerance, leaving(max(self.min_ssim, 0.0)))
         return tolerance
 
-    def met(self, error: Floats, ssim: Floats | None, slack: Floats) -> NDArray[np.bool_]:
+    def met(self, error: Floats, ssim: Floats | None, slack: Floats) -> Mask:
         """Where an error or an SSIM satisfies its rule; `slack` is the error's rounding."""
         met = np.zeros(len(error), bool)
         if self.max_error is not None:
@@ -68,9 +68,7 @@ class Goal:
         reached = self.met(result.error, result.ssim, np.zeros(1))
         if (doubtful := np.flatnonzero(~reached)).size:
             targets, _ = problem.prepare(problem.signals[doubtful])
-            reached[doubtful] = self.met(
-                result.error[doubtful], None, SLACK * dot(targets, targets)
-            )
+            reached[doubtful] = self.met(result.error[doubtful], None, SLACK * energies(targets))
         if stuck := np.count_nonzero(~reached & ~capped):
             warnings.warn(
                 f"the goal is out of reach for {stuck} of {len(reached)} signals (see .reached): "

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssimfast import _checks
-from ssimfast._inputs.rows import Floats
+from ssimfast._inputs.optimizing import Objective
+from ssimfast._types import Floats
 from ssimfast.sparse._problem import Approximation, Problem
 
 RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are rounding error
@@ -16,7 +17,7 @@ def approximate(
     signals: ArrayLike,
     atoms: ArrayLike,
     *,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     center: bool = False,
     data_range: float | None = None,
     k1: float = 0.01,
@@ -59,7 +60,7 @@ def best_terms(
     basis: ArrayLike,
     n_atoms: int,
     *,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     center: bool = False,
     data_range: float | None = None,
     k1: float = 0.01,

@@ -6,36 +6,28 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from ssimfast import _checks
-from ssimfast._inputs import implied_channel_axis
-from ssimfast._inputs.rows import Floats, as_bounded
+from ssimfast._inputs.rows import chunks
+from ssimfast._inputs.signals import as_planes, check_finite, read_images
+from ssimfast._types import Array, Floats, Shape
 
 TILE_SAMPLES = 1 << 18  # in the patches of one tile
-Shape = tuple[int, ...]
 
 
 class Picture:
     """A grey or colour image, seen as `planes` of shape (channels, height, width)."""
 
     def __init__(self, image: Any, channel_axis: Any, name: str) -> None:
-        self.array = as_bounded(image, name)
-        if channel_axis is None:
-            channel_axis = implied_channel_axis(image)
-        if self.array.ndim != (2 if channel_axis is None else 3):
+        (array,), self.axis = read_images({name: image}, channel_axis, ndim=3)
+        self.array = check_finite(array, name, bounded=True)
+        if self.array.ndim != (2 if self.axis is None else 3):
             raise ValueError(
                 f"{name} has shape {self.array.shape} with channel_axis={channel_axis}: pass a "
                 "2-D grey image, or a 3-D colour image with its channel_axis"
             )
-        self.axis = None if channel_axis is None else _checks.axis(channel_axis, "channel_axis", 3)
-        self.planes = self.as_planes(self.array)
+        self.planes = as_planes(self.array, self.axis)
 
-    def as_planes(self, array: NDArray[Any]) -> NDArray[Any]:
-        """A view of an array that is laid out like this image."""
-        return array[None] if self.axis is None else np.moveaxis(array, self.axis, 0)
-
-    def blank(self, size: Sequence[int], dtype: Any = np.float64) -> NDArray[Any]:
+    def blank(self, size: Sequence[int], dtype: Any = np.float64) -> Array:
         """Zeros laid out like this image, with another height and width."""
         shape = list(size)
         if self.axis is not None:
@@ -56,11 +48,7 @@ def tiles(shape: Sequence[int], side: int) -> list[tuple[slice, ...]]:
     """Cover `shape` with tiles of about `side` squared samples."""
     height = min(shape[0], max(side, side * side // shape[1]))
     sides = (height, side * side // height)
-    edges = (
-        [slice(start, min(start + step, length)) for start in range(0, length, step)]
-        for length, step in zip(shape, sides, strict=True)
-    )
-    return list(itertools.product(*edges))
+    return list(itertools.product(*map(chunks, shape, sides)))
 
 
 def patch_tiles(shape: Shape, patch: Shape, scale: int = 1) -> list[tuple[slice, ...]]:
@@ -76,7 +64,7 @@ def draw_positions(grid: Shape, count: int, rng: np.random.Generator) -> tuple[A
 
 
 def average_patches(
-    plane: NDArray[Any],
+    plane: Array,
     patch: Shape,
     estimate: Callable[[Floats], Floats],
     tick: Callable[[], object],

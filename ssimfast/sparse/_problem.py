@@ -5,24 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ssimfast import _checks
-from ssimfast._inputs.rows import (
-    OBJECTIVES,
-    Floats,
-    Progress,
-    as_rows,
-    check_progress,
-    dot,
-    known_range,
-    ratio,
-    row_ssim,
-    split_mean,
-    ssim_constants,
-    ssim_gain,
-)
+from ssimfast._inputs.optimizing import aims_at_ssim, reporter
+from ssimfast._inputs.rows import chunks, dot, energies, ratio, row_ssim, split_mean, ssim_gain
+from ssimfast._inputs.signals import as_matrix, read_constants
+from ssimfast._types import Array, Floats, Mask, Progress
 
 CHUNK_SAMPLES = 1 << 18  # a chunk and its few temporaries stay in cache
 FLAT = 1e-11  # an atom that centring shrinks by this factor was constant but for rounding
@@ -61,10 +49,10 @@ class Approximation:
     approximation: Floats
     error: Floats
     ssim: Floats | None
-    reached: NDArray[np.bool_]
+    reached: Mask
 
 
-def unit_atoms(atoms: NDArray[Any], center: bool) -> tuple[Floats, Floats, Floats]:
+def unit_atoms(atoms: Array, center: bool) -> tuple[Floats, Floats, Floats]:
     """Atoms of norm 1, the factors that scaled them, and the means taken off first.
 
     An atom with nothing left becomes zero, with factor zero.
@@ -91,24 +79,24 @@ class Problem:
         name: str = "dictionary",
         needs_ssim: bool = False,
     ) -> None:
-        self.signals, atoms = as_rows(signals, "signals"), as_rows(dictionary, name)
+        self.signals, atoms = as_matrix(signals, "signals"), as_matrix(dictionary, name)
         self.n_features = self.signals.shape[1]
         if atoms.shape[1] != self.n_features:
             raise ValueError(
                 f"signals of shape {self.signals.shape} and {name} of shape {atoms.shape} must "
                 "have rows of one length: signals and atoms are both rows, so transpose columns"
             )
-        self.scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
+        self.scaled = aims_at_ssim(objective)
         needs_ssim = needs_ssim or self.scaled
         self.center = bool(center) or needs_ssim
-        span = known_range(constants[0], self.signals)
-        known = needs_ssim or span is not None or constants[1:] == (0, 0)
-        resolved = ssim_constants(span if known else 1.0, *constants[1:], self.signals)
-        self.constants = resolved if known else None
-        self.c = self.constants[1] * (self.n_features - 1) if self.constants else 0.0
+        span, c1, c2 = read_constants(
+            *constants, self.signals, needs="constants" if needs_ssim else "nothing", bounded=True
+        )
+        self.constants = (c1, c2) if needs_ssim or span or constants[1:] == (0, 0) else None
+        self.c = c2 * (self.n_features - 1)
         self.atoms, self.factors, self.atom_means = unit_atoms(atoms, self.center)
 
-    def prepare(self, signals: NDArray[Any]) -> tuple[Floats, Floats]:
+    def prepare(self, signals: Array) -> tuple[Floats, Floats]:
         """The part of `signals` that the atoms must fit, and the means set aside."""
         if self.center:
             return split_mean(signals)
@@ -117,25 +105,23 @@ class Problem:
     def gain(self, targets: Floats, energy: Floats, fits: Floats) -> Floats:
         """The best multiple of each fit under SSIM, whether or not it is a least-squares fit."""
         product = dot(targets, fits)
-        projection = ratio(product, dot(fits, fits), 0.0)
+        projection = ratio(product, energies(fits), 0.0)
         return projection * ssim_gain(projection * product, energy, self.c)
 
     def solve(
         self,
         coder: Callable[[Floats, Floats], sparse.csr_array],
-        progress: Progress = None,
+        progress: Progress | None = None,
         row_cost: int = 0,
     ) -> Approximation:
         """Run `coder(targets, energy)` chunk by chunk. It holds `row_cost` numbers a signal."""
-        report, total = check_progress(progress), len(self.signals)
+        report, total = reporter(progress), len(self.signals)
         approximation = np.empty(self.signals.shape)
         offsets, error, ssim = np.empty(total), np.empty(total), np.empty(total)
         parts = []
-        step = max(16, CHUNK_SAMPLES // max(self.n_features, row_cost))
-        for start in range(0, total, step):
-            rows = slice(start, start + step)
+        for rows in chunks(total, max(16, CHUNK_SAMPLES // max(self.n_features, row_cost))):
             targets, means = self.prepare(self.signals[rows])
-            energy = dot(targets, targets)
+            energy = energies(targets)
             codes = coder(targets, energy)
             fits = codes @ self.atoms
             if self.scaled:
@@ -147,10 +133,10 @@ class Problem:
             offsets[rows] = means - codes @ self.atom_means
             np.add(fits, means[:, None], out=approximation[rows])
             fits -= targets
-            error[rows] = dot(fits, fits)
+            error[rows] = energies(fits)
             if self.constants:
                 ssim[rows] = row_ssim(self.signals[rows], approximation[rows], *self.constants)
-            report(min(start + step, total), total)
+            report(rows.stop, total)
         codes = sparse.csr_array(sparse.vstack(parts, format="csr"))
         codes.eliminate_zeros()
         codes.sort_indices()

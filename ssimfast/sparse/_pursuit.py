@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ssimfast._inputs.rows import Floats, Progress, dot, ratio
+from ssimfast._inputs.optimizing import Objective
+from ssimfast._inputs.rows import energies, ratio
+from ssimfast._types import Floats, Progress
 from ssimfast._workers import check_workers
 from ssimfast.sparse import _core
 from ssimfast.sparse._goal import SLACK, Goal
@@ -48,13 +50,13 @@ def omp(
     n_atoms: int | None = None,
     max_error: float | None = None,
     min_ssim: float | None = None,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     center: bool = False,
     data_range: float | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> Approximation:
     """Code signals by orthogonal matching pursuit.
 
@@ -109,10 +111,8 @@ def omp(
     ([3, 200], [80.0, -50.0])
     """
     goal = Goal(n_atoms, max_error, min_ssim)
-    constants = (data_range, k1, k2)
-    problem = Problem(
-        signals, dictionary, objective, center, constants, needs_ssim=min_ssim is not None
-    )
+    constants, needs_ssim = (data_range, k1, k2), min_ssim is not None
+    problem = Problem(signals, dictionary, objective, center, constants, needs_ssim=needs_ssim)
     coder = Coder(problem.atoms, goal.n_atoms, workers)
     result = problem.solve(
         lambda targets, energy: coder(targets, energy, goal.tolerance(problem, energy)), progress
@@ -127,12 +127,12 @@ def matching_pursuit(
     n_atoms: int | None = None,
     max_error: float | None = None,
     min_ssim: float | None = None,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     center: bool = False,
     data_range: float | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> Approximation:
     """Code signals by plain matching pursuit, which never refits earlier coefficients.
 
@@ -166,18 +166,16 @@ def matching_pursuit(
     [[0.0, -2.5]]
     """
     goal = Goal(n_atoms, max_error, min_ssim)
-    constants = (data_range, k1, k2)
-    problem = Problem(
-        signals, dictionary, objective, center, constants, needs_ssim=min_ssim is not None
-    )
+    constants, needs_ssim = (data_range, k1, k2), min_ssim is not None
+    problem = Problem(signals, dictionary, objective, center, constants, needs_ssim=needs_ssim)
     atoms, capped = problem.atoms, []
     steps = STEPS_PER_FEATURE * problem.n_features if goal.n_atoms is None else goal.n_atoms
 
     def finished(targets: Floats, energy: Floats, fits: Floats) -> Any:
         if problem.scaled:
             fits = fits * problem.gain(targets, energy, fits)[:, None]
-        error = dot(targets - fits, targets - fits)
-        ssim = 1 - ratio(error, energy + dot(fits, fits) + problem.c, 0.0)
+        error = energies(targets - fits)
+        ssim = 1 - ratio(error, energy + energies(fits) + problem.c, 0.0)
         return goal.met(error, ssim, SLACK * energy / 2)
 
     def coder(targets: Floats, energy: Floats) -> sparse.csr_array:

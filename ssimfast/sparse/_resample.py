@@ -1,12 +1,11 @@
 """Separable resampling, as sparse matrices so that the adjoint comes free."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ssimfast._inputs.rows import Floats
+from ssimfast._types import Array, Floats, Shape
 
 
 def _bicubic(source: int, target: int) -> sparse.csr_array:
@@ -28,18 +27,17 @@ def _box(source: int, target: int) -> sparse.csr_array:
     return sparse.csr_array((np.full(source, 1 / step), (samples // step, samples)))
 
 
-BLURS = {"bicubic": _bicubic, "box": _box}
+Blur = Literal["bicubic", "box"]
+_MATRICES = {"bicubic": _bicubic, "box": _box}
 
 
 class Resize:
     """The linear map from planes of shape `source` to planes of shape `target`."""
 
-    def __init__(
-        self, source: tuple[int, ...], target: tuple[int, ...], blur: str = "bicubic"
-    ) -> None:
-        self.down, self.across = map(BLURS[blur], source, target)
+    def __init__(self, source: Shape, target: Shape, blur: Blur = "bicubic") -> None:
+        self.down, self.across = map(_MATRICES[blur], source, target)
 
-    def __call__(self, plane: NDArray[Any]) -> Floats:
+    def __call__(self, plane: Array) -> Floats:
         return self.down @ (self.across @ plane.T.astype(np.float64)).T
 
     def adjoint(self, plane: Floats) -> Floats:

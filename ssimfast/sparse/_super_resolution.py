@@ -7,33 +7,25 @@ dictionary, give what bicubic enlargement leaves out.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
 
 from ssimfast import _checks
-from ssimfast._inputs import resolve_range
-from ssimfast._inputs.rows import (
-    OBJECTIVES,
-    Floats,
-    Progress,
-    as_rows,
-    dot,
-    split_mean,
-    ssim_constants,
-    ssim_gain,
-    ticker,
-)
+from ssimfast._inputs.optimizing import Objective, aims_at_ssim, ticker
+from ssimfast._inputs.rows import energies, split_mean, ssim_gain
+from ssimfast._inputs.signals import as_matrix, as_planes, read_constants
+from ssimfast._types import Array, Floats, Progress
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import draw_atoms, learn
 from ssimfast.sparse._global import GlobalStep
 from ssimfast.sparse._patches import Picture, average_patches, draw_positions, patch_tiles
 from ssimfast.sparse._problem import unit_atoms
 from ssimfast.sparse._pursuit import Coder
-from ssimfast.sparse._resample import BLURS, Resize
+from ssimfast.sparse._resample import Blur, Resize
 
 ATOMS_PER_PATCH = 2
 RIDGE = 1e-2  # of an atom's mean use: holds back the high atoms that few patches vouch for
@@ -64,14 +56,14 @@ class DictionaryPair:
     high: Floats
 
 
-def _detail(plane: NDArray[Any]) -> Floats:
+def _detail(plane: Array) -> Floats:
     """Without this filter the pursuit spends its atoms on slopes, which bicubic already has."""
     values = plane.astype(np.float64)
     return values - ndimage.gaussian_filter(values, 1.0)
 
 
 def _examples(
-    plane: NDArray[Any], scale: int, blur: str, patch: int, count: int, rng: np.random.Generator
+    plane: Array, scale: int, blur: Blur, patch: int, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Up to `count` matching rows for the low and the high dictionary."""
     height, width = (length // scale for length in plane.shape)
@@ -88,7 +80,7 @@ def train_super_resolution(
     images: Iterable[ArrayLike],
     scale: int = 2,
     *,
-    blur: str = "bicubic",
+    blur: Blur = "bicubic",
     patch: int = 4,
     n_atoms: int = 512,
     n_patches: int = 100_000,
@@ -96,7 +88,7 @@ def train_super_resolution(
     channel_axis: int | None = None,
     rng: Any = None,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> DictionaryPair:
     """Train a pair of dictionaries for `super_resolve` on sharp images.
 
@@ -139,17 +131,16 @@ def train_super_resolution(
     (10, 64)
     """
     scale, patch = _checks.integer(scale, "scale", 2), _checks.integer(patch, "patch", 2)
-    n_atoms, n_patches = (
-        _checks.integer(n_atoms, "n_atoms"),
-        _checks.integer(n_patches, "n_patches"),
-    )
+    n_atoms = _checks.integer(n_atoms, "n_atoms")
+    n_patches = _checks.integer(n_patches, "n_patches")
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
-    tick, blur = ticker(progress, n_iter), _checks.one_of(blur, "blur", BLURS)
+    tick = ticker(progress, n_iter)
+    _checks.one_of(blur, "blur", get_args(Blur))
     check_workers(workers)
     single = getattr(images, "ndim", None) in (2, 2 + (channel_axis is not None))
     if single or not isinstance(images, Iterable) or isinstance(images, str):
         raise TypeError("images must be a list of image arrays: write [image] for a single one")
-    planes: list[NDArray[Any]] = []
+    planes: list[Array] = []
     for index, image in enumerate(images):
         axis = None if getattr(image, "ndim", None) == 2 else channel_axis
         picture = Picture(image, axis, f"images[{index}]")
@@ -172,13 +163,13 @@ def train_super_resolution(
     targets, _ = split_mean(inputs)
     start = draw_atoms(targets, n_atoms, True, rng)
     low = learn(targets, start, ATOMS_PER_PATCH, -1.0, n_iter, workers, tick)
-    codes = Coder(low, ATOMS_PER_PATCH, workers)(targets, dot(targets, targets))
+    codes = Coder(low, ATOMS_PER_PATCH, workers)(targets, energies(targets))
     gram = (codes.T @ codes).toarray()
     gram[np.diag_indices(n_atoms)] += RIDGE * gram.trace() / n_atoms or 1.0
     return DictionaryPair(low, linalg.solve(gram, codes.T @ outputs, assume_a="pos"))
 
 
-def _patch_and_scale(low: NDArray[Any], high: NDArray[Any]) -> tuple[int, int]:
+def _patch_and_scale(low: Array, high: Array) -> tuple[int, int]:
     patch = math.isqrt(low.shape[1])
     scale = math.isqrt(high.shape[1]) // patch
     expected = (len(low), patch**2), (len(low), (scale * patch) ** 2)
@@ -197,14 +188,14 @@ def super_resolve(
     high: ArrayLike,
     *,
     data_range: float | None = None,
-    objective: str = "ssim",
+    objective: Objective = "ssim",
     channel_axis: int | None = None,
-    blur: str = "bicubic",
+    blur: Blur = "bicubic",
     fidelity: float = 30.0,
     k1: float = 0.01,
     k2: float = 0.03,
     workers: int | None = None,
-    progress: Progress = None,
+    progress: Progress | None = None,
 ) -> Floats:
     """Enlarge an image with a pair of dictionaries.
 
@@ -243,30 +234,31 @@ def super_resolve(
     (24, 40)
     """
     picture = Picture(image, channel_axis, "image")
-    low, high = as_rows(low, "low"), as_rows(high, "high")
+    low, high = as_matrix(low, "low"), as_matrix(high, "high")
     patch, scale = _patch_and_scale(low, high)
-    span = resolve_range(data_range, picture.array)
-    c = ssim_constants(span, k1, k2)[1] * (patch**2 - 1)
-    scaled = _checks.one_of(objective, "objective", OBJECTIVES) == "ssim"
-    fidelity, blur = _checks.non_negative(fidelity, "fidelity"), _checks.one_of(blur, "blur", BLURS)
+    span, _, c2 = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    c = c2 * (patch**2 - 1)
+    scaled = aims_at_ssim(objective)
+    fidelity = _checks.non_negative(fidelity, "fidelity")
+    _checks.one_of(blur, "blur", get_args(Blur))
     step = GlobalStep(scaled, fidelity, span, k1, k2, workers, GLOBAL_ITERATIONS, scale, blur)
     atoms, factors, _ = unit_atoms(low, center=True)
     coder, partners = Coder(atoms, ATOMS_PER_PATCH, workers), high * factors[:, None]
 
     def estimate(patches: Floats) -> Floats:
         targets, _ = split_mean(patches)
-        energy = dot(targets, targets)
+        energy = energies(targets)
         codes = coder(targets, energy)
         if not scaled:
             return codes @ partners
         fits = codes @ atoms
-        return (codes @ partners) * ssim_gain(dot(fits, fits), energy, c)[:, None]
+        return (codes @ partners) * ssim_gain(energies(fits), energy, c)[:, None]
 
     size, shape = picture.planes.shape[1:], (patch, patch)
     large, padded = tuple(scale * n for n in size), tuple(max(n, patch) for n in size)
     steps = len(patch_tiles(padded, shape, scale)) + len(step.tiles(size))
     tick, result = ticker(progress, len(picture.planes) * steps), picture.blank(large)
-    for small, plane in zip(picture.planes, picture.as_planes(result), strict=True):
+    for small, plane in zip(picture.planes, as_planes(result, picture.axis), strict=True):
         detail = np.pad(_detail(small), [(0, max(0, patch - n)) for n in size], mode="symmetric")
         plane[...] = Resize(size, large)(small)
         plane += average_patches(detail, shape, estimate, tick, scale)[: large[0], : large[1]]

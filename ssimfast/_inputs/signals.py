@@ -1,0 +1,106 @@
+"""How images, sets of signals and their range enter the mathematics."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ssimfast import _checks
+from ssimfast._inputs import (
+    as_array,
+    as_pair,
+    implied_channel_axis,
+    resolve_constants,
+    resolve_range,
+)
+from ssimfast._types import Array
+
+# Fitting multiplies two energies, so fourth powers of bounded data must fit in float64.
+_LARGEST = 1e60
+_OUTSIDE = f"is outside {1 / _LARGEST:g} to {_LARGEST:g}: rescale the data"
+
+
+class Constants(NamedTuple):
+    """A data range, with SSIM's C1 and C2. All are 0 when the range is unknown and not needed."""
+
+    span: float
+    c1: float
+    c2: float
+
+
+def read_constants(
+    data_range: Any,
+    k1: Any,
+    k2: Any,
+    *arrays: Array,
+    needs: Literal["span", "constants", "nothing"] = "constants",
+    bounded: bool = False,
+) -> Constants:
+    """Check the range of `arrays`, or infer it. The constants need none when k1 = k2 = 0."""
+    k1, k2 = _checks.non_negative(k1, "k1"), _checks.non_negative(k2, "k2")
+    try:
+        span = resolve_range(data_range, *arrays)
+    except ValueError:
+        if data_range is not None or needs == "span" or (needs == "constants" and (k1 or k2)):
+            raise
+        return Constants(0.0, 0.0, 0.0)
+    if bounded and not 1 / _LARGEST <= span <= _LARGEST:
+        raise ValueError(f"data_range={data_range} {_OUTSIDE}")
+    return Constants(span, *resolve_constants(span, k1, k2))
+
+
+def read_channel_axis(channel_axis: Any, ndim: int, *images: Any) -> int | None:
+    """The channel axis that is given, or that `images` imply, counted from the front."""
+    if channel_axis is None:
+        channel_axis = implied_channel_axis(*images)
+    return None if channel_axis is None else _checks.axis(channel_axis, "channel_axis", ndim)
+
+
+def read_images(
+    images: dict[str, Any], channel_axis: Any, ndim: int | None = None
+) -> tuple[tuple[Array, ...], int | None]:
+    """One or two named images of one shape, and their channel axis among `ndim` axes."""
+    names, values = list(images), list(images.values())
+    arrays: tuple[Array, ...]
+    if len(names) == 1:
+        arrays = (as_array(values[0], names[0]),)
+    else:
+        arrays = as_pair(values[0], values[1], (names[0], names[1]))
+    return arrays, read_channel_axis(channel_axis, ndim or arrays[0].ndim, *values)
+
+
+def as_planes(image: Array, channel_axis: int | None) -> Array:
+    """A view of `image` with its channels first; a grey image has one."""
+    return image[None] if channel_axis is None else np.moveaxis(image, channel_axis, 0)
+
+
+def check_finite(array: Array, name: str, *, bounded: bool = False) -> Array:
+    """Refuse NaN and infinity, without a copy; if `bounded`, extreme magnitudes too."""
+    if array.dtype.kind == "f":
+        peak = np.maximum(array.max(), -array.min())
+        if not np.isfinite(peak):
+            raise ValueError(f"{name} holds NaN or infinity: replace or remove those values")
+        if bounded and peak and not 1 / _LARGEST <= float(peak) <= _LARGEST:
+            raise ValueError(f"the largest magnitude in {name}, {peak:.3g}, {_OUTSIDE}")
+    return array
+
+
+def as_matrix(value: Any, name: str) -> Array:
+    """Read bounded rows, in their own type; a vector is one row."""
+    array = check_finite(as_array(value, name), name, bounded=True)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} must have shape (rows, n_features), not {array.shape}: "
+            "flatten each one with .reshape(len(array), -1)"
+        )
+    return np.atleast_2d(array)
+
+
+def as_signals(value: Any, name: str) -> Array:
+    """Read a set of signals of any shape, indexed by its first axis."""
+    array = as_array(value, name)
+    if array.ndim < 2:
+        raise ValueError(
+            f"{name} must hold one signal a row, (n_signals, n_features), not shape "
+            f"{array.shape}: use {name}[None] for one signal, or {name}[:, None] for scalars"
+        )
+    return array
