@@ -301,7 +301,7 @@ def test_two_processes_give_the_same_bits_as_one():
     x, y = noisy_pair((2, 70, 80, 3))
     mask = x[0, ..., 0] > 20
     options = {"batch_axis": 0, "channel_axis": 3, "mask": mask, "convention": "opencv"}
-    a, b = da.from_array(x, (1, 30, 40, 3)), da.from_array(y, (2, 45, 25, 1))
+    a, b = da.from_array(x, (1, 45, 40, 3)), da.from_array(y, (2, 45, 55, 2))
     results = [
         lazy.ssim(a, b, **options),
         lazy.ssim_distance(a, b, **options),
