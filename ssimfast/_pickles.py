@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 
 def publish(name: str, formerly: Iterable[str] = ()) -> None:
@@ -14,6 +14,10 @@ def publish(name: str, formerly: Iterable[str] = ()) -> None:
     members = {member: getattr(module, member) for member in module.__all__}
     for value in members.values():
         if callable(value):
+            # A method pickles by its own module, as in pool.map(DistanceVector.norm, ...).
+            for method in vars(value).values() if isinstance(value, type) else ():
+                if isinstance(method, FunctionType) and method.__module__ == value.__module__:
+                    method.__module__ = name
             value.__module__ = name
     for former in formerly:
         alias = sys.modules[f"{name}.{former}"] = ModuleType(f"{name}.{former}")

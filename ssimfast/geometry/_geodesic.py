@@ -1,7 +1,8 @@
 """Geodesics between vectors and between images."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,13 @@ class Geodesic:
     [[1.0, 0.0], [2.0, 0.0], [4.0, 0.0]]
     """
 
-    def __init__(self, pair: ImagePair, channels: Sequence[_Channel], length: float) -> None:
+    def __init__(
+        self,
+        pair: ImagePair,
+        channels: Sequence[_Channel],
+        length: float,
+        remake: Callable[..., "Geodesic"],
+    ) -> None:
         ends, channel_axis = pair.given, pair.channel_axis
         single = all(end.dtype.kind == "f" and end.itemsize <= 4 for end in ends)
         self._dtype: type[np.floating[Any]] = np.float32 if single else np.float64
@@ -48,7 +55,11 @@ class Geodesic:
         self._arcs = [(channel.mean, channel.arc) for channel in channels]
         self._planes = np.array([channel.plane for channel in channels], dtype=self._dtype)
         self._run = 1 if channel_axis is None else math.prod(ends[0].shape[channel_axis + 1 :])
-        self._length, self._unit = length, pair.unit
+        self._length, self._unit, self._remake = length, pair.unit, remake
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The public call that made the path: smaller than its planes, and free of closures.
+        return self._remake, self._ends
 
     @property
     def length(self) -> float:
@@ -174,11 +185,12 @@ def normalized_geodesic(
     try:
         arc, plane = _connect(start, stop, stop - start, q, epsilon / unit, zero_mean=False)
     except InfiniteDistance:
-        raise InfiniteDistance(
+        raise ValueError(
             "the distance is infinite, since with q=1 and epsilon=0 no path reaches or crosses "
             "the origin: use epsilon > 0 or q < 1"
         ) from None
-    return Geodesic(pair, [_Channel(_NO_MEAN, arc, plane)], arc.length * unit ** (1 - q))
+    remake = partial(normalized_geodesic, q=q, epsilon=epsilon)
+    return Geodesic(pair, [_Channel(_NO_MEAN, arc, plane)], arc.length * unit ** (1 - q), remake)
 
 
 def _image_channel(means: Floats, parts: Floats, epsilon1: float, epsilon2: float) -> _Channel:
@@ -186,14 +198,14 @@ def _image_channel(means: Floats, parts: Floats, epsilon1: float, epsilon2: floa
     try:
         mean = on_line(mean_x, mean_y, shift, 1.0, epsilon1)
     except InfiniteDistance:
-        raise InfiniteDistance(
+        raise ValueError(
             "the distance is infinite, since with k1=0 a mean can neither leave 0 nor change "
             "sign: use k1 > 0"
         ) from None
     try:
         arc, plane = _connect(part_x, part_y, change, 1.0, epsilon2, zero_mean=True)
     except InfiniteDistance:
-        raise InfiniteDistance(
+        raise ValueError(
             "the distance is infinite, since with k2=0 no path reaches or passes through a "
             "constant image: use k2 > 0"
         ) from None
@@ -253,4 +265,6 @@ def geodesic(
     channels = [_image_channel(*channel, *epsilons) for channel in pair.channels()]
     legs = [leg.length for channel in channels for leg in (channel.mean, channel.arc)]
     length = math.hypot(*legs) / math.sqrt(2 * len(channels))
-    return Geodesic(pair, channels, length)
+    span, k1, k2 = pair.constants.span or None, _checks.number(k1, "k1"), _checks.number(k2, "k2")
+    remake = partial(geodesic, data_range=span, k1=k1, k2=k2, channel_axis=pair.channel_axis)
+    return Geodesic(pair, channels, length, remake)

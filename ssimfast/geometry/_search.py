@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import Convention, _checks, ssim_distance, ssim_maps
+from ssimfast._convention import Preset
 from ssimfast._inputs import as_array
 from ssimfast._inputs.optimizing import ticker
 from ssimfast._inputs.rows import chunks, energies
@@ -90,7 +91,7 @@ class NeighborIndex:
         n_pivots: int = 8,
         data_range: float | None = None,
         channel_axis: int | None = None,
-        convention: str | Convention = "wang2004",
+        convention: Preset | Convention = "wang2004",
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
