@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 
 from ssimfast._convention import Convention
 from ssimfast._inputs.picture import BACKGROUNDS
-from ssimfast.cli._arguments import UsageError
+from ssimfast.cli._parser import UsageError
 from ssimfast.cli._report import REPORTS, Record
 from ssimfast.cli._terminal import complain, printable, progress
 from ssimfast.files import _write
