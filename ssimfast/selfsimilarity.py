@@ -188,7 +188,7 @@ def self_similarity(
     shrink = 2 if _checks.one_of(model, "model", get_args(_Model)) == "cross-scale" else 1
     ssim = _checks.one_of(measure, "measure", get_args(_MeasureName)) == "ssim"
     bins = _checks.integer(bins, "bins")
-    span, c1, c2 = read_constants(
+    span, c1, c2, _ = read_constants(
         data_range, k1, k2, array, needs="constants" if ssim else "nothing", bounded=True
     )
     span = span or float(array.max()) - float(array.min()) or 1

@@ -64,7 +64,7 @@ class Yardstick(NamedTuple):
             return None
         peaks = [max(high - low, low - least) for least, high in extents]
         if all(dwarfed):
-            return "small" if max(peaks) > 0 else None
+            return "small" if max(spreads) > 0 else None
         lesser = peaks.index(min(peaks))
         # An image that merely came out black, or nearly so, is not on another scale.
         rescaled = spreads[lesser] > 0 and max(peaks) > 32 * peaks[lesser]

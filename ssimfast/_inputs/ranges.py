@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssimfast import _checks
-from ssimfast._types import Array, Shape
+from ssimfast._types import Shape
 
 _SPANS = {"?": 1.0, "B": 255.0, "H": 65535.0}
 
@@ -65,7 +65,7 @@ def shape_of_spans(shape: Shape, items: Shape) -> Shape:
 def infer_range(*dtypes: np.dtype[Any]) -> Range:
     """The range of arrays that are all bool, all uint8 or all uint16."""
     code = dtypes[0].char
-    if code in _SPANS and dtypes[-1].char == code:
+    if code in _SPANS and all(dtype.char == code for dtype in dtypes):
         return Range((_SPANS[code],))
     names = dict.fromkeys(dtype.name for dtype in dtypes)
     first = "put both on one scale, and " if len(names) > 1 else ""
@@ -74,17 +74,3 @@ def infer_range(*dtypes: np.dtype[Any]) -> Range:
         "values, such as data_range=1 for 0..1 or data_range=255 for 0..255, or their bounds, such "
         "as data_range=(-1, 1)"
     )
-
-
-def resolve_range(data_range: Any, *arrays: Array) -> float:
-    """Check `data_range`, or infer it when all `arrays` are bool, all uint8 or all uint16."""
-    if data_range is not None:
-        return _checks.positive(data_range, "data_range")
-    return infer_range(*(array.dtype for array in arrays)).span
-
-
-def resolve_constants(data_range: Any, k1: Any, k2: Any, *arrays: Array) -> tuple[float, float]:
-    """SSIM's C1 and C2. With k1 = k2 = 0 the range plays no part and may be left out."""
-    k1, k2 = _checks.non_negative(k1, "k1"), _checks.non_negative(k2, "k2")
-    span = 1.0 if data_range is None and k1 == k2 == 0 else resolve_range(data_range, *arrays)
-    return (k1 * span) ** 2, (k2 * span) ** 2

@@ -5,13 +5,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ssimfast import _checks
-from ssimfast._inputs import (
-    as_array,
-    as_pair,
-    implied_channel_axis,
-    resolve_constants,
-    resolve_range,
-)
+from ssimfast._inputs import arrays as _arrays
+from ssimfast._inputs.arrays import as_array
+from ssimfast._inputs.misfit import check_fit
+from ssimfast._inputs.ranges import infer_range, read_range
 from ssimfast._types import Array
 
 # Fitting multiplies two energies, so fourth powers of bounded data must fit in float64.
@@ -25,6 +22,7 @@ class Constants(NamedTuple):
     span: float
     c1: float
     c2: float
+    low: float = 0.0  # to be subtracted from the values before their means are compared
 
 
 def read_constants(
@@ -35,23 +33,31 @@ def read_constants(
     needs: Literal["span", "constants", "nothing"] = "constants",
     bounded: bool = False,
 ) -> Constants:
-    """Check the range of `arrays`, or infer it. The constants need none when k1 = k2 = 0."""
+    """Check the range of `arrays`, or infer it. The constants need none when k1 = k2 = 0.
+
+    A range that is needed and does not fit them gives a warning, unless it comes as a `Range`.
+    """
     k1, k2 = _checks.non_negative(k1, "k1"), _checks.non_negative(k2, "k2")
+    used = needs == "span" or (needs == "constants" and (k1 or k2))
     try:
-        span = resolve_range(data_range, *arrays)
+        inferred = data_range is None
+        found = infer_range(*(z.dtype for z in arrays)) if inferred else read_range(data_range)
     except ValueError:
-        if data_range is not None or needs == "span" or (needs == "constants" and (k1 or k2)):
+        if not inferred or used:
             raise
         return Constants(0.0, 0.0, 0.0)
+    span = found.span
     if bounded and not 1 / _LARGEST <= span <= _LARGEST:
         raise ValueError(f"data_range={data_range} {_OUTSIDE}")
-    return Constants(span, *resolve_constants(span, k1, k2))
+    if used and arrays and found is not data_range:
+        check_fit(found, inferred, arrays)
+    return Constants(span, (k1 * span) ** 2, (k2 * span) ** 2, found.low)
 
 
 def read_channel_axis(channel_axis: Any, ndim: int, *images: Any) -> int | None:
     """The channel axis that is given, or that `images` imply, counted from the front."""
     if channel_axis is None:
-        channel_axis = implied_channel_axis(*images)
+        channel_axis = _arrays.implied_channel_axis(*images)
     return None if channel_axis is None else _checks.axis(channel_axis, "channel_axis", ndim)
 
 
@@ -59,13 +65,8 @@ def read_images(
     images: dict[str, Any], channel_axis: Any, ndim: int | None = None
 ) -> tuple[tuple[Array, ...], int | None]:
     """One or two named images of one shape, and their channel axis among `ndim` axes."""
-    names, values = list(images), list(images.values())
-    arrays: tuple[Array, ...]
-    if len(names) == 1:
-        arrays = (as_array(values[0], names[0]),)
-    else:
-        arrays = as_pair(values[0], values[1], (names[0], names[1]))
-    return arrays, read_channel_axis(channel_axis, ndim or arrays[0].ndim, *values)
+    arrays, channel_axis = _arrays.read_images(images, channel_axis)
+    return tuple(arrays), read_channel_axis(channel_axis, ndim or arrays[0].ndim)
 
 
 def as_planes(image: Array, channel_axis: int | None) -> Array:

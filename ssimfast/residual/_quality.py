@@ -138,7 +138,7 @@ def estimate_ssim_map(
         channel_axis=channel_axis,
         workers=workers,
     )
-    noise, (_, c1, c2) = sigma * sigma, constants
+    noise, c1, c2 = sigma * sigma, constants.c1, constants.c2
     # Flooring a noisy variance at zero inflates it; half a standard error more offsets that.
     axes = noisy.ndim - (channel_axis is not None)
     deduction = noise * (1 + math.sqrt(0.5 / effective_samples(window) ** (axes / 2)))

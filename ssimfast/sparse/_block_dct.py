@@ -151,7 +151,7 @@ def block_dct(
     """
     picture = Picture(image, channel_axis, "image")
     budget, block = _checks.integer(budget, "budget", least=0), _checks.integer(block, "block")
-    _, c1, c2 = read_constants(data_range, k1, k2, picture.array, bounded=True)
+    _, c1, c2, _ = read_constants(data_range, k1, k2, picture.array, bounded=True)
     constant = c2 if aims_at_ssim(objective) else None
     size = picture.planes.shape[1:]
     spans = (

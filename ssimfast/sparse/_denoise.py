@@ -132,7 +132,7 @@ def denoise(
     """
     picture = Picture(noisy, channel_axis, "noisy")
     sigma = _checks.non_negative(sigma, "sigma")
-    span, _, c2 = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    span, _, c2, _ = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
     scaled = aims_at_ssim(objective)
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
     if fidelity is None:

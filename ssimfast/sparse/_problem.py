@@ -89,7 +89,7 @@ class Problem:
         self.scaled = aims_at_ssim(objective)
         needs_ssim = needs_ssim or self.scaled
         self.center = bool(center) or needs_ssim
-        span, c1, c2 = read_constants(
+        span, c1, c2, _ = read_constants(
             *constants, self.signals, needs="constants" if needs_ssim else "nothing", bounded=True
         )
         self.constants = (c1, c2) if needs_ssim or span or constants[1:] == (0, 0) else None

@@ -236,7 +236,7 @@ def super_resolve(
     picture = Picture(image, channel_axis, "image")
     low, high = as_matrix(low, "low"), as_matrix(high, "high")
     patch, scale = _patch_and_scale(low, high)
-    span, _, c2 = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    span, _, c2, _ = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
     c = c2 * (patch**2 - 1)
     scaled = aims_at_ssim(objective)
     fidelity = _checks.non_negative(fidelity, "fidelity")
