@@ -15,7 +15,7 @@ from ssimfast import _checks
 from ssimfast._inputs.optimizing import ticker
 from ssimfast._inputs.rows import best_ssim, chunks, dot, energies, ratio, split_mean, ssim_gain
 from ssimfast._inputs.signals import check_finite, read_constants, read_images
-from ssimfast._types import Array, Floats, Progress
+from ssimfast._types import Array, DataRange, Floats, Progress
 
 __all__ = ["SelfSimilarity", "matched_noise", "self_similarity"]
 
@@ -99,12 +99,13 @@ class _Measure:
     samples: int
     c1: float
     c: float  # (N - 1) C2, to go with energies
+    low: float
 
     def scores(self, x: _Blocks, rows: slice, y: _Blocks, columns: slice) -> Floats:
         """Thesis (7.3)-(7.10), for a tile of pairs."""
         product = x.centred[rows] @ y.centred[columns].T
         energy_x, energy_y = x.energy[rows, None], y.energy[columns]
-        mean_x, mean_y = x.means[rows, None], y.means[columns]
+        mean_x, mean_y = x.means[rows, None] - self.low, y.means[columns] - self.low
         if self.model in ("translation", "shift"):
             error = np.maximum(energy_x + energy_y - 2 * product, 0)
             gap = (mean_x - mean_y) ** 2 if self.model == "translation" else 0.0
@@ -140,7 +141,7 @@ def self_similarity(
     model: _Model = "affine",
     measure: _MeasureName = "ssim",
     block: int = 8,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     bins: int = 100,
@@ -162,8 +163,8 @@ def self_similarity(
         SSIM takes a block as one window, with sample variances.
     block : int
         The side of the disjoint blocks, at least 2.
-    data_range : float, optional
-        The span of possible values. Inferred for uint8, uint16 and bool. RMSE needs it only for
+    data_range : float or (low, high), optional
+        The span or bounds of possible values. Inferred for uint8, uint16 and bool. RMSE needs it only for
         the histogram, and falls back on the span of the image.
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
@@ -188,18 +189,23 @@ def self_similarity(
     shrink = 2 if _checks.one_of(model, "model", get_args(_Model)) == "cross-scale" else 1
     ssim = _checks.one_of(measure, "measure", get_args(_MeasureName)) == "ssim"
     bins = _checks.integer(bins, "bins")
-    span, c1, c2, _ = read_constants(
-        data_range, k1, k2, array, needs="constants" if ssim else "nothing", bounded=True
-    )
+    needs: Any = "constants"
+    if not ssim:  # only the histogram has a use for the range
+        needs = (
+            "span" if read_constants(data_range, k1, k2, array, needs="nothing").span else "nothing"
+        )
+    span, c1, c2, low = read_constants(data_range, k1, k2, array, needs=needs, bounded=True)
     span = span or float(array.max()) - float(array.min()) or 1
     if min(array.shape) < shrink * block or max(array.shape) < 2 * block:
+        fits = min(array.shape) >= shrink * 2 and max(array.shape) >= 4
         raise ValueError(
             f"an image of shape {array.shape} is too small for the {model} model with "
-            f"block={block}, which needs {shrink * block} x {2 * block}: use a smaller block"
+            f"block={block}, which needs {shrink * block} x {2 * block}: "
+            f"use a {'smaller block' if fits else 'larger image'}"
         )
     x = _Blocks(array, block)
     y = x if shrink == 1 else _Blocks(array, block, shrink)
-    rule = _Measure(model, ssim, block**2, c1, c2 * (block**2 - 1))
+    rule = _Measure(model, ssim, block**2, c1, c2 * (block**2 - 1), low)
     edges = np.linspace(-1, 1, bins + 1) if ssim else np.linspace(0, span, bins + 1)
     tick = ticker(progress, len(x.tiles) * len(y.tiles))
 

@@ -54,9 +54,10 @@ def ssim_gain(fit_energy: Floats, energy: Floats, c: float) -> Floats:
     return ratio(1.0, best_ssim(fit_energy, energy, c), 1.0)
 
 
-def row_ssim(x: Array, y: Array, c1: float, c2: float) -> Floats:
+def row_ssim(x: Array, y: Array, c1: float, c2: float, low: float = 0.0) -> Floats:
     """The SSIM of each pair of rows, taken as one window with sample variances."""
     (x, mean_x), (y, mean_y) = split_mean(x), split_mean(y)
+    mean_x, mean_y = mean_x - low, mean_y - low
     c = c2 * (x.shape[1] - 1)
     luminance = ratio(2 * mean_x * mean_y + c1, mean_x**2 + mean_y**2 + c1, 1.0)
     return np.clip(luminance * ratio(2 * dot(x, y) + c, energies(x) + energies(y) + c, 1.0), -1, 1)

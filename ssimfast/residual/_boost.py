@@ -12,7 +12,7 @@ from ssimfast import Convention, Window, _checks, local_statistics
 from ssimfast._inputs import as_finite
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, check_callable, ticker
 from ssimfast._inputs.signals import read_constants
-from ssimfast._types import Floats, Progress
+from ssimfast._types import DataRange, Floats, Progress
 from ssimfast.residual._correlation import autocorrelation_test, pearson_test, spearman_test
 from ssimfast.residual._decision import LocalTestResult, check_alpha
 from ssimfast.residual._fit import jarque_bera_test, ks_test
@@ -188,7 +188,7 @@ def boost(
     denoiser: Filter,
     sigma: float,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     n_iter: int = 3,
     objective: Objective = "ssim",
     residual_filter: FilterName | Filter = "wiener",

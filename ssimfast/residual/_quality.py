@@ -13,7 +13,7 @@ from ssimfast._inputs import as_finite
 from ssimfast._inputs.optimizing import check_callable
 from ssimfast._inputs.rows import chunks, ratio
 from ssimfast._inputs.signals import Constants, read_constants, read_images
-from ssimfast._types import Floats, Shape
+from ssimfast._types import DataRange, Floats, Shape
 from ssimfast.residual._windows import BLOCK, effective_samples, resolve_window
 
 Filter: TypeAlias = Callable[[Floats], ArrayLike]
@@ -121,6 +121,20 @@ def _respond(
     return response
 
 
+def _check_size(shape: Shape, window: Window, channel_axis: int | None) -> None:
+    """Refuse an image that `window` does not fit, in the terms of this package's options."""
+    sides = [side for axis, side in enumerate(shape) if axis != channel_axis]
+    if isinstance(window.size, tuple) or min(sides, default=0) >= window.size:
+        return
+    if channel_axis is None and len(sides) == 3 and min(sides) <= 4:
+        fix = f"for colour, pass channel_axis={sides.index(min(sides))}"
+    elif min(sides, default=0) < 3:
+        fix = "drop any axis of length 1, or use a larger image"
+    else:
+        fix = f"pass window={min(sides)} or less"
+    raise ValueError(f"noisy has shape {shape}, too small for a window of {window.size}: {fix}")
+
+
 def estimate_ssim_map(
     noisy: Floats,
     denoised: Floats,
@@ -131,6 +145,7 @@ def estimate_ssim_map(
     workers: int | None,
 ) -> Floats:
     """The SSIM formula on estimates of the clean image's local moments."""
+    _check_size(noisy.shape, window, channel_axis)
     local = local_statistics(
         noisy,
         denoised,
@@ -141,11 +156,12 @@ def estimate_ssim_map(
     noise, c1, c2 = sigma * sigma, constants.c1, constants.c2
     # Flooring a noisy variance at zero inflates it; half a standard error more offsets that.
     axes = noisy.ndim - (channel_axis is not None)
-    deduction = noise * (1 + math.sqrt(0.5 / effective_samples(window) ** (axes / 2)))
+    deduction = noise * (1 + math.sqrt(0.5 / effective_samples(window, axes)))
     result = np.empty(local.cov.shape)
     fields = local.mean_x, local.mean_y, local.var_x, local.var_y, local.cov
     for rows in chunks(len(result), max(1, BLOCK * BLOCK * len(result) // result.size)):
         mean_y, mean_d, var_y, var_d, cov_yd = (field[rows] for field in fields)
+        mean_y, mean_d = mean_y - constants.low, mean_d - constants.low
         cov_rn = np.minimum(np.minimum(var_y + var_d - 2 * cov_yd, var_y - cov_yd), noise)
         var_x = np.maximum(var_y - deduction, 0)
         bound = np.sqrt(var_x * var_d)
@@ -160,7 +176,7 @@ def estimate_quality(
     denoised: ArrayLike,
     sigma: float,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     denoiser: Filter | None = None,
     window: int | Window = SSIM_WINDOW,
     k1: float = 0.01,
@@ -179,8 +195,8 @@ def estimate_quality(
         Finite images of one shape.
     sigma : float
         The noise's standard deviation, in the images' units. See `estimate_sigma`.
-    data_range : float, optional
-        The span of possible values. Inferred only when both images are uint8, uint16 or bool.
+    data_range : float or (low, high), optional
+        The span or bounds of possible values. Inferred when both are uint8, uint16 or bool.
     denoiser : callable, optional
         The function that made `denoised`. It is called once or twice, on a slightly perturbed
         float64 copy of `noisy`, for Stein's unbiased estimate of the MSE. Without it, the MSE and

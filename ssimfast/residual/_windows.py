@@ -1,6 +1,7 @@
 """Walk an image's windows block by block, and line the results up with the image."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +18,13 @@ from ssimfast._types import Array, Floats, Shape
 BLOCK = 256
 
 
-def effective_samples(window: Window) -> float:
-    """How many equally weighted pixels a square window is worth: 1 / sum(w²)."""
+def effective_samples(window: Window, axes: int = 2) -> float:
+    """How many equally weighted pixels a window is worth: 1 / sum(w²)."""
+    if isinstance(window.size, tuple):
+        return math.prod(1 / float(np.sum(taps**2)) for taps in window.taps)
     if window.sigma is None:
-        return float(window.size**2)
-    return float(np.sum(window.taps**2) ** -2)
+        return float(window.size**axes)
+    return float(np.sum(window.taps**2) ** -axes)
 
 
 def resolve_window(window: Any) -> Window:
@@ -33,6 +36,19 @@ def resolve_window(window: Any) -> Window:
             f"window must be an integer or come from gaussian() or box(), not {window!r}"
         )
     return Window(_checks.integer(window, "window"))
+
+
+def _square(window: Window) -> Window:
+    """The same window with one size, which the tests' null distributions need."""
+    if not isinstance(window.size, tuple):
+        return window
+    sigmas = window.sigma or (None, None)
+    if len(window.size) != 2 or window.size[0] != window.size[1] or sigmas[0] != sigmas[1]:
+        raise ValueError(
+            f"{window} is not alike along two axes, as this function needs: "
+            "give gaussian() or box() single numbers"
+        )
+    return Window(window.size[0], sigmas[0] or None)
 
 
 @dataclass(frozen=True)
@@ -106,13 +122,14 @@ def read_grid(
     A `fixed` window is not the user's to change.
     """
     arrays, channel_axis = read_images(images, channel_axis)
-    name, window, shape = next(iter(images)), resolve_window(window), arrays[0].shape
+    name, window, shape = next(iter(images)), _square(resolve_window(window)), arrays[0].shape
     sides = [side for axis, side in enumerate(shape) if axis != channel_axis]
     if len(sides) != 2:
         fix = "pass channel_axis for colour" if len(sides) == 3 else "pass one image"
         raise ValueError(f"{name} must have two spatial axes, but has shape {shape}: {fix}")
     span = window.size + extra
     if min(sides) < span:
+        fixed = fixed or min(sides) < 2 + extra
         raise ValueError(
             f"{name} has shape {shape}, but needs at least {span}x{span} pixels: "
             f"use a {'larger image' if fixed else 'smaller window'}"

@@ -12,7 +12,7 @@ from ssimfast import _checks
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim
 from ssimfast._inputs.rows import best_ssim, energies, row_ssim, split_mean, ssim_gain
 from ssimfast._inputs.signals import as_planes, read_constants
-from ssimfast._types import Array, Floats
+from ssimfast._types import Array, DataRange, Floats
 from ssimfast.sparse._patches import Picture
 
 
@@ -25,7 +25,8 @@ class BlockApproximation:
     approximation : ndarray
         The approximated image, as float64 and not clipped.
     coefficients : ndarray
-        Each block's orthonormal DCT-II, in that block's place, with the dropped terms zero.
+        The orthonormal DCT-II of each block of `approximation`, in that block's place. The dropped
+        terms are zero.
     counts : ndarray of int
         The coefficients that each block kept, besides its mean.
     ssim : ndarray
@@ -109,7 +110,7 @@ def block_dct(
     *,
     block: int = 8,
     objective: Objective = "ssim",
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     channel_axis: int | None = None,
@@ -151,7 +152,7 @@ def block_dct(
     """
     picture = Picture(image, channel_axis, "image")
     budget, block = _checks.integer(budget, "budget", least=0), _checks.integer(block, "block")
-    _, c1, c2, _ = read_constants(data_range, k1, k2, picture.array, bounded=True)
+    _, c1, c2, low = read_constants(data_range, k1, k2, picture.array, bounded=True)
     constant = c2 if aims_at_ssim(objective) else None
     size = picture.planes.shape[1:]
     spans = (
@@ -171,7 +172,7 @@ def block_dct(
         # Adding the mean apart keeps a flat block exactly flat, which matters when k = 0.
         terms[:, 0] = 0
         rows = region.transform(fft.idctn, terms) + region.means[:, None]
-        scores = row_ssim(region.signals, rows, c1, c2)
+        scores = row_ssim(region.signals, rows, c1, c2, low)
         as_planes(result.approximation, picture.axis)[region.pixels] = region.as_image(rows)
         as_planes(result.counts, picture.axis)[region.cells] = counts.reshape(region.grid)
         as_planes(result.ssim, picture.axis)[region.cells] = scores.reshape(region.grid)

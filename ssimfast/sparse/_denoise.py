@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from ssimfast import _checks
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, ticker
+from ssimfast._inputs.ranges import Range
 from ssimfast._inputs.rows import energies, split_mean, ssim_gain
 from ssimfast._inputs.signals import as_matrix, as_planes, read_constants
-from ssimfast._types import Array, Floats, Progress, Shape
+from ssimfast._types import Array, DataRange, Floats, Progress, Shape
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import cosines, learn
 from ssimfast.sparse._global import GlobalStep
@@ -63,7 +64,7 @@ def denoise(
     noisy: ArrayLike,
     sigma: float,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     objective: Objective = "ssim",
     channel_axis: int | None = None,
     patch: int | None = None,
@@ -88,8 +89,8 @@ def denoise(
     sigma : float
         The noise's standard deviation in the image's own units: the same in every channel, and
         independent between them.
-    data_range : float, optional
-        The span of possible values. Inferred for uint8, uint16 and bool.
+    data_range : float or (low, high), optional
+        The span or bounds of possible values. Inferred for uint8, uint16 and bool.
     objective : {"ssim", "l2"}
         "l2" is the method of Elad and Aharon (2006). "ssim" scales each patch to its best SSIM
         against the estimated clean patch, and ends with a global SSIM step.
@@ -132,13 +133,14 @@ def denoise(
     """
     picture = Picture(noisy, channel_axis, "noisy")
     sigma = _checks.non_negative(sigma, "sigma")
-    span, _, c2, _ = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    span, _, c2, low = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    bounds = Range((span,), low)
     scaled = aims_at_ssim(objective)
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
     if fidelity is None:
         fidelity = SSIM_FIDELITY if scaled else 30 / 255 * span / max(sigma, 1e-100 * span)
     fidelity = _checks.non_negative(fidelity, "fidelity")
-    step = GlobalStep(True, fidelity if scaled else 0, span, k1, k2, workers, GLOBAL_ITERATIONS)
+    step = GlobalStep(True, fidelity if scaled else 0, bounds, k1, k2, workers, GLOBAL_ITERATIONS)
     check_workers(workers)
     channels, size = len(picture.planes), picture.planes.shape[1:]
     atoms, shape = _first_atoms(dictionary, patch, size)

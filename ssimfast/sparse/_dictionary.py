@@ -12,7 +12,7 @@ from ssimfast import _checks
 from ssimfast._inputs.optimizing import Objective, ticker
 from ssimfast._inputs.rows import energies, ratio
 from ssimfast._inputs.signals import as_matrix
-from ssimfast._types import Floats, Progress
+from ssimfast._types import DataRange, Floats, Progress
 from ssimfast.sparse._goal import Goal
 from ssimfast.sparse._problem import Problem, unit_atoms
 from ssimfast.sparse._pursuit import Coder
@@ -139,7 +139,7 @@ def ksvd(
     n_iter: int = 10,
     objective: Objective = "ssim",
     center: bool = False,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     rng: Any = None,

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from ssimfast import Convention, gaussian, ssim_gradient
+from ssimfast._inputs.ranges import Range
 from ssimfast._types import Array, Floats, Shape
 from ssimfast.sparse._patches import tiles
 from ssimfast.sparse._resample import Blur, Resize
 
 TILE = 448  # pixels of the result
 HALO = 16  # pixels of the observation; a window's pull has died away well within this
+UNIT = Range((1.0,))
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class GlobalStep:
 
     ssim: bool
     fidelity: float
-    data_range: float
+    bounds: Range
     k1: float
     k2: float
     workers: int | None
@@ -40,6 +42,7 @@ class GlobalStep:
     def apply(self, plane: Floats, observed: Array, tick: Callable[[], object]) -> None:
         """Refine the estimate `plane` in place. Calls `tick` after each of the `tiles`."""
         estimate = plane.copy()  # neighbouring tiles must see it unrefined
+        span, low = self.bounds.span, self.bounds.low
 
         def enlarged(tile: Any) -> tuple[slice, ...]:
             return tuple(slice(s.start * self.scale, s.stop * self.scale) for s in tile)
@@ -51,10 +54,10 @@ class GlobalStep:
                 for s, around in zip(tile, outer, strict=True)
             )
             solved = self.solve(
-                estimate[enlarged(outer)] / self.data_range,
-                observed[outer].astype(np.float64) / self.data_range,
+                (estimate[enlarged(outer)] - low) / span,
+                (observed[outer].astype(np.float64) - low) / span,
             )
-            plane[enlarged(tile)] = solved[enlarged(inner)] * self.data_range
+            plane[enlarged(tile)] = solved[enlarged(inner)] * span + low
             tick()
 
     def score(self, reference: Floats, image: Floats) -> tuple[Any, Floats]:
@@ -66,7 +69,7 @@ class GlobalStep:
         window = gaussian(1.5, min(11, (min(image.shape) - 1) | 1))
         convention = Convention(window=window, k1=self.k1, k2=self.k2, border="symmetric")
         return ssim_gradient(
-            reference, image, data_range=1, convention=convention, workers=self.workers
+            reference, image, data_range=UNIT, convention=convention, workers=self.workers
         )
 
     def curvature(self, estimate: Floats) -> Any:

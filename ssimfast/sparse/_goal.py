@@ -1,12 +1,12 @@
 """When a pursuit stops: on a count, an error or an SSIM, whichever comes first."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssimfast import _checks
+from ssimfast._inputs.advice import warn
 from ssimfast._inputs.rows import energies, ratio
 from ssimfast._types import Floats, Mask
 from ssimfast.sparse._problem import Approximation, Problem
@@ -70,9 +70,8 @@ class Goal:
             targets, _ = problem.prepare(problem.signals[doubtful])
             reached[doubtful] = self.met(result.error[doubtful], None, SLACK * energies(targets))
         if stuck := np.count_nonzero(~reached & ~capped):
-            warnings.warn(
+            warn(
                 f"the goal is out of reach for {stuck} of {len(reached)} signals (see .reached): "
-                "relax it, or use atoms that span the signals",
-                stacklevel=3,
+                "relax it, or use atoms that span the signals"
             )
         return replace(result, reached=reached)

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from ssimfast import _checks
 from ssimfast._inputs.optimizing import Objective
-from ssimfast._types import Floats
+from ssimfast._types import DataRange, Floats
 from ssimfast.sparse._problem import Approximation, Problem
 
 RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are rounding error
@@ -19,7 +19,7 @@ def approximate(
     *,
     objective: Objective = "ssim",
     center: bool = False,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
 ) -> Approximation:
@@ -62,7 +62,7 @@ def best_terms(
     *,
     objective: Objective = "ssim",
     center: bool = False,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
 ) -> Approximation:

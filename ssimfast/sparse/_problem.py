@@ -25,7 +25,8 @@ class Approximation:
     codes : scipy.sparse.csr_array, shape (n_signals, dictionary size)
         Coefficients of the atoms as they were given, whatever their norms and means.
     offsets : ndarray, shape (n_signals,)
-        The constant added to each signal. Zero for "l2" without centring.
+        The constant added to each signal. For "l2" without centring it is zero, or the lower bound
+        of a ``data_range=(low, high)``.
     approximation : ndarray, shape (n_signals, n_features)
         The approximated signals.
     error : ndarray, shape (n_signals,)
@@ -65,6 +66,17 @@ def unit_atoms(atoms: Array, center: bool) -> tuple[Floats, Floats, Floats]:
     return shapes * factors[:, None], factors, means
 
 
+def _how_to_match(signals: Array, atoms: Array, name: str) -> str:
+    length = atoms.shape[1]
+    if len(signals) == length:
+        return "signals are rows, so if yours are columns pass signals.T"
+    if signals.size == length:
+        return "if this is one patch, flatten it with .ravel()"
+    if len(atoms) == signals.shape[1]:
+        return f"atoms are rows, so if yours are columns pass {name}.T"
+    return f"cut the data into pieces of {length} samples, and flatten each into one row"
+
+
 class Problem:
     """Signals, atoms and an objective. Coders see only prepared signals and `atoms`."""
 
@@ -84,15 +96,16 @@ class Problem:
         if atoms.shape[1] != self.n_features:
             raise ValueError(
                 f"signals of shape {self.signals.shape} and {name} of shape {atoms.shape} must "
-                "have rows of one length: signals and atoms are both rows, so transpose columns"
+                f"have rows of one length: {_how_to_match(self.signals, atoms, name)}"
             )
         self.scaled = aims_at_ssim(objective)
         needs_ssim = needs_ssim or self.scaled
         self.center = bool(center) or needs_ssim
-        span, c1, c2, _ = read_constants(
-            *constants, self.signals, needs="constants" if needs_ssim else "nothing", bounded=True
+        scored = needs_ssim or read_constants(*constants, self.signals, needs="nothing").span
+        _, c1, c2, self.low = read_constants(
+            *constants, self.signals, needs="constants" if scored else "nothing", bounded=True
         )
-        self.constants = (c1, c2) if needs_ssim or span or constants[1:] == (0, 0) else None
+        self.constants = (c1, c2, self.low) if scored or constants[1:] == (0, 0) else None
         self.c = c2 * (self.n_features - 1)
         self.atoms, self.factors, self.atom_means = unit_atoms(atoms, self.center)
 
@@ -100,7 +113,9 @@ class Problem:
         """The part of `signals` that the atoms must fit, and the means set aside."""
         if self.center:
             return split_mean(signals)
-        return np.require(signals, np.float64, ["C", "A"]), np.zeros(len(signals))
+        if self.low:
+            signals = np.subtract(signals, self.low, dtype=np.float64)
+        return np.require(signals, np.float64, ["C", "A"]), np.full(len(signals), self.low)
 
     def gain(self, targets: Floats, energy: Floats, fits: Floats) -> Floats:
         """The best multiple of each fit under SSIM, whether or not it is a least-squares fit."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ssimfast._inputs.optimizing import Objective
 from ssimfast._inputs.rows import energies, ratio
-from ssimfast._types import Floats, Progress
+from ssimfast._types import DataRange, Floats, Progress
 from ssimfast._workers import check_workers
 from ssimfast.sparse import _core
 from ssimfast.sparse._goal import SLACK, Goal
@@ -52,7 +52,7 @@ def omp(
     min_ssim: float | None = None,
     objective: Objective = "ssim",
     center: bool = False,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     workers: int | None = None,
@@ -81,9 +81,10 @@ def omp(
     center : bool
         Let "l2" match the mean too, with a constant that does not count as an atom. Both
         objectives then choose the same atoms in the same order.
-    data_range : float, optional
-        The span of possible values. Inferred for uint8, uint16 and bool signals; otherwise
-        required for "ssim" and `min_ssim`, unless ``k1 = k2 = 0``.
+    data_range : float or (low, high), optional
+        The span or bounds of possible values. Inferred for uint8, uint16 and bool signals; otherwise
+        required for "ssim" and `min_ssim`, unless ``k1 = k2 = 0``. With bounds ``(low, high)``,
+        the signals are coded from `low` up.
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
     workers : int, optional
@@ -97,7 +98,7 @@ def omp(
 
     Warns
     -----
-    UserWarning
+    SSIMWarning
         If no further atom helps a signal that has not met its goal.
 
     Examples
@@ -129,7 +130,7 @@ def matching_pursuit(
     min_ssim: float | None = None,
     objective: Objective = "ssim",
     center: bool = False,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     progress: Progress | None = None,
@@ -154,7 +155,7 @@ def matching_pursuit(
 
     Warns
     -----
-    UserWarning
+    SSIMWarning
         If a goal is out of reach.
 
     Examples

@@ -16,9 +16,10 @@ from scipy import linalg, ndimage
 
 from ssimfast import _checks
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, ticker
+from ssimfast._inputs.ranges import Range
 from ssimfast._inputs.rows import energies, split_mean, ssim_gain
 from ssimfast._inputs.signals import as_matrix, as_planes, read_constants
-from ssimfast._types import Array, Floats, Progress
+from ssimfast._types import Array, DataRange, Floats, Progress
 from ssimfast._workers import check_workers
 from ssimfast.sparse._dictionary import draw_atoms, learn
 from ssimfast.sparse._global import GlobalStep
@@ -142,12 +143,15 @@ def train_super_resolution(
         raise TypeError("images must be a list of image arrays: write [image] for a single one")
     planes: list[Array] = []
     for index, image in enumerate(images):
-        axis = None if getattr(image, "ndim", None) == 2 else channel_axis
+        axis = None if np.ndim(image) == 2 and getattr(image, "mode", None) != "P" else channel_axis
         picture = Picture(image, axis, f"images[{index}]")
         if min(picture.planes.shape[1:]) < scale * patch:
+            fix = "leave it out"
+            if hasattr(images, "ndim"):
+                fix = "if images is one colour image, pass [image] and its channel_axis"
             raise ValueError(
                 f"images[{index}], of shape {picture.array.shape}, is smaller than one patch of "
-                f"{scale * patch} x {scale * patch}: leave it out"
+                f"{scale * patch} x {scale * patch}: {fix}"
             )
         planes.extend(picture.planes)
     if not any(plane.max() > plane.min() for plane in planes):
@@ -187,7 +191,7 @@ def super_resolve(
     low: ArrayLike,
     high: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     objective: Objective = "ssim",
     channel_axis: int | None = None,
     blur: Blur = "bicubic",
@@ -205,8 +209,8 @@ def super_resolve(
         A grey or colour image of any size. Channels are enlarged separately.
     low, high : array_like
         The arrays of a `DictionaryPair`. Their shapes give the scale.
-    data_range : float, optional
-        The span of possible values. Inferred for uint8, uint16 and bool.
+    data_range : float or (low, high), optional
+        The span or bounds of possible values. Inferred for uint8, uint16 and bool.
     objective : {"ssim", "l2"}
         The measure for each patch's coefficients and for the global step.
     channel_axis : int, optional
@@ -236,12 +240,12 @@ def super_resolve(
     picture = Picture(image, channel_axis, "image")
     low, high = as_matrix(low, "low"), as_matrix(high, "high")
     patch, scale = _patch_and_scale(low, high)
-    span, _, c2, _ = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
-    c = c2 * (patch**2 - 1)
+    constants = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    bounds, c = Range((constants.span,), constants.low), constants.c2 * (patch**2 - 1)
     scaled = aims_at_ssim(objective)
     fidelity = _checks.non_negative(fidelity, "fidelity")
     _checks.one_of(blur, "blur", get_args(Blur))
-    step = GlobalStep(scaled, fidelity, span, k1, k2, workers, GLOBAL_ITERATIONS, scale, blur)
+    step = GlobalStep(scaled, fidelity, bounds, k1, k2, workers, GLOBAL_ITERATIONS, scale, blur)
     atoms, factors, _ = unit_atoms(low, center=True)
     coder, partners = Coder(atoms, ATOMS_PER_PATCH, workers), high * factors[:, None]
 
