@@ -164,8 +164,8 @@ def self_similarity(
     block : int
         The side of the disjoint blocks, at least 2.
     data_range : float or (low, high), optional
-        The span or bounds of possible values. Inferred for uint8, uint16 and bool. RMSE needs it only for
-        the histogram, and falls back on the span of the image.
+        The span or bounds of possible values. Inferred for uint8, uint16 and bool. RMSE needs it
+        only for the histogram, and falls back on the span of the image.
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
     bins : int
@@ -191,9 +191,8 @@ def self_similarity(
     bins = _checks.integer(bins, "bins")
     needs: Any = "constants"
     if not ssim:  # only the histogram has a use for the range
-        needs = (
-            "span" if read_constants(data_range, k1, k2, array, needs="nothing").span else "nothing"
-        )
+        known = read_constants(data_range, k1, k2, array, needs="nothing").span
+        needs = "span" if known else "nothing"
     span, c1, c2, low = read_constants(data_range, k1, k2, array, needs=needs, bounded=True)
     span = span or float(array.max()) - float(array.min()) or 1
     if min(array.shape) < shrink * block or max(array.shape) < 2 * block:

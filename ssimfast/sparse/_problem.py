@@ -69,11 +69,11 @@ def unit_atoms(atoms: Array, center: bool) -> tuple[Floats, Floats, Floats]:
 def _how_to_match(signals: Array, atoms: Array, name: str) -> str:
     length = atoms.shape[1]
     if len(signals) == length:
-        return "signals are rows, so if yours are columns pass signals.T"
+        return "signals are rows, so if yours are columns, transpose them"
     if signals.size == length:
         return "if this is one patch, flatten it with .ravel()"
     if len(atoms) == signals.shape[1]:
-        return f"atoms are rows, so if yours are columns pass {name}.T"
+        return f"atoms are rows, so if yours are columns, transpose {name}"
     return f"cut the data into pieces of {length} samples, and flatten each into one row"
 
 

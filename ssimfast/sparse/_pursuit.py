@@ -82,9 +82,9 @@ def omp(
         Let "l2" match the mean too, with a constant that does not count as an atom. Both
         objectives then choose the same atoms in the same order.
     data_range : float or (low, high), optional
-        The span or bounds of possible values. Inferred for uint8, uint16 and bool signals; otherwise
-        required for "ssim" and `min_ssim`, unless ``k1 = k2 = 0``. With bounds ``(low, high)``,
-        the signals are coded from `low` up.
+        The span or bounds of possible values. Inferred for uint8, uint16 and bool signals;
+        otherwise required for "ssim" and `min_ssim`, unless ``k1 = k2 = 0``. With bounds, the
+        signals are coded from `low` up.
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
     workers : int, optional

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ssimfast import sparse
 from ssimfast.sparse import _denoise, _global, _super_resolution
-from ssimfast.sparse._global import GlobalStep
+from ssimfast.sparse._global import UNIT, GlobalStep
 from ssimfast.sparse._resample import Resize
 
 
@@ -37,7 +37,7 @@ def case(request, photographs, rng):
     else:
         weight, n_iter = 30, _super_resolution.GLOBAL_ITERATIONS
         observed = Resize(clean.shape, (64, 64))(clean)
-    step = GlobalStep(True, weight, 1.0, 0.01, 0.03, None, n_iter, request.param)
+    step = GlobalStep(True, weight, UNIT, 0.01, 0.03, None, n_iter, request.param)
     return step, ndimage.gaussian_filter(clean, 0.7), observed
 
 
@@ -68,7 +68,7 @@ def test_l2_solves_its_normal_equations(rng):
     matrix = np.kron(shrink.down.toarray(), shrink.across.toarray())
     system = np.eye(80) / 80 + 3 * matrix.T @ matrix / 20
     expected = np.linalg.solve(system, estimate.ravel() / 80 + 3 * observed.ravel() @ matrix / 20)
-    step = GlobalStep(False, 3, 1.0, 0.01, 0.03, None, 50, 2)
+    step = GlobalStep(False, 3, UNIT, 0.01, 0.03, None, 50, 2)
     assert_allclose(refined(step, estimate, observed).ravel(), expected, atol=1e-6)
 
 

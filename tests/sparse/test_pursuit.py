@@ -197,7 +197,7 @@ def test_the_baseline_instruction_set_agrees(rng, tmp_path):
         ({"objective": "l1"}, ValueError, "ssim, l2"),
         ({"data_range": None}, ValueError, "data_range is required"),
         ({"data_range": None, "objective": "l2", "k2": -1}, ValueError, "k2"),
-        ({"signals": np.ones((2, 5))}, ValueError, "transpose"),
+        ({"signals": np.ones((2, 5))}, ValueError, "pieces of 4 samples"),
         ({"signals": np.ones((2, 2, 2))}, ValueError, "reshape"),
         ({"signals": [1, 2, np.nan, 4]}, ValueError, "NaN"),
         ({"signals": [1, 2, 1e200, 4]}, ValueError, "rescale"),
