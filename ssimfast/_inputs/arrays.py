@@ -37,6 +37,8 @@ def as_array(value: Any, name: str) -> Array:
         from ssimfast._inputs.pillow_pair import as_bands  # which most programs never need
 
         array = as_bands(value, name)
+    elif _lists_pillow(value):
+        array = without_pillow({name: value}, channel_axis=-1)[0][name]
     elif is_a(getattr(value, "data", None), "dask.array", "Array") or is_a(
         value, "dask.array", "Array"
     ):
@@ -73,14 +75,49 @@ def split_mask(value: Any) -> tuple[Any, Mask | None]:
     return value.data, value.mask if value.mask.any() else None
 
 
+def _lists_pillow(value: Any) -> bool:
+    if not isinstance(value, list | tuple) or not value or "PIL.Image" not in sys.modules:
+        return False
+    return _lists_pillow(value[0]) or any(map(is_pillow, value))
+
+
+def without_pillow(
+    images: dict[str, Any], channel_axis: Any = None, data_range: Any = None
+) -> tuple[dict[str, Any], Any]:
+    """Named images, or lists of them, with arrays in place of Pillow's; and their channel axis."""
+    if not any(map(_lists_pillow, images.values())):
+        if not any(map(is_pillow, images.values())):
+            return images, channel_axis
+        from ssimfast._inputs.pillow_pair import as_shown
+
+        return as_shown(images, channel_axis, data_range)
+    # All the items are read together, so that they come to one depth and one set of channels.
+    listed = {}
+    for name, value in images.items():
+        if is_pillow(value):
+            raise ValueError(f"{name} is one image, beside a list of them: pass a list of {name}")
+        items = value if _lists_pillow(value) else np.atleast_1d(as_array(value, name))
+        listed[name] = {f"{name}[{place}]": item for place, item in enumerate(items)}
+    every = {label: item for items in listed.values() for label, item in items.items()}
+    every, channel_axis = without_pillow(every, channel_axis, data_range)
+    stacks = {}
+    for name, labels in listed.items():
+        arrays = [as_array(every[label], label) for label in labels]
+        for label, array in zip(labels, arrays, strict=True):
+            if array.shape != arrays[0].shape:
+                raise ValueError(
+                    f"{name}[0] has shape {arrays[0].shape} but {label} has {array.shape}: "
+                    "crop, resize or convert them to one shape"
+                )
+        stacks[name] = np.stack(arrays)
+    return stacks, channel_axis
+
+
 def read_images(
     images: dict[str, Any], channel_axis: Any = None, data_range: Any = None
 ) -> tuple[list[Array], Any]:
     """Read one or two named images of one shape, and the channel axis that is given or implied."""
-    if any(map(is_pillow, images.values())):
-        from ssimfast._inputs.pillow_pair import as_shown
-
-        images, channel_axis = as_shown(images, channel_axis, data_range)
+    images, channel_axis = without_pillow(images, channel_axis, data_range)
     check_labels(images)
     arrays = [as_array(value, name) for name, value in images.items()]
     if arrays[0].shape != arrays[-1].shape:
@@ -107,11 +144,3 @@ def as_finite(value: Any, name: str) -> Floats:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity: replace or remove those values")
     return array
-
-
-def implied_channel_axis(*values: Any) -> int | None:
-    """-1 when one of `values` is a Pillow image with several bands, otherwise None."""
-    for value in values:
-        if is_a(value, "PIL.Image", "Image") and (len(value.getbands()) > 1 or value.mode == "P"):
-            return -1
-    return None

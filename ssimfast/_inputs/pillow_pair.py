@@ -43,12 +43,11 @@ def as_shown(
             )
     if channel_axis is not None:
         modes = [_band_mode(image) for image in ours.values()]
-        if modes[0] != modes[-1] and all(
+        if len(set(modes)) > 1 and all(
             len(i.getbands()) > 1 or i.mode == "P" for i in ours.values()
         ):
-            found = " but ".join(
-                f"{name} is {mode}" for name, mode in zip(ours, modes, strict=True)
-            )
+            names = [*ours]
+            found = " but ".join(f"{names[modes.index(m)]} is {m}" for m in dict.fromkeys(modes))
             raise ValueError(f"{found}: leave out channel_axis, to compare them as they are shown")
         return images | {name: as_bands(image, name) for name, image in ours.items()}, channel_axis
 

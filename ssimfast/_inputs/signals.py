@@ -7,6 +7,7 @@ import numpy as np
 from ssimfast import _checks
 from ssimfast._inputs import arrays as _arrays
 from ssimfast._inputs.arrays import as_array
+from ssimfast._inputs.kinds import is_pillow
 from ssimfast._inputs.misfit import check_fit
 from ssimfast._inputs.ranges import infer_range, read_range
 from ssimfast._types import Array
@@ -23,6 +24,11 @@ class Constants(NamedTuple):
     c1: float
     c2: float
     low: float = 0.0  # to be subtracted from the values before their means are compared
+
+    @property
+    def data_range(self) -> float | tuple[float, float] | None:
+        """The range as a caller would state it."""
+        return (self.low, self.low + self.span) if self.low else self.span or None
 
 
 def read_constants(
@@ -54,19 +60,14 @@ def read_constants(
     return Constants(span, (k1 * span) ** 2, (k2 * span) ** 2, found.low)
 
 
-def read_channel_axis(channel_axis: Any, ndim: int, *images: Any) -> int | None:
-    """The channel axis that is given, or that `images` imply, counted from the front."""
-    if channel_axis is None:
-        channel_axis = _arrays.implied_channel_axis(*images)
-    return None if channel_axis is None else _checks.axis(channel_axis, "channel_axis", ndim)
-
-
 def read_images(
-    images: dict[str, Any], channel_axis: Any, ndim: int | None = None
+    images: dict[str, Any], channel_axis: Any, ndim: int | None = None, data_range: Any = None
 ) -> tuple[tuple[Array, ...], int | None]:
     """One or two named images of one shape, and their channel axis among `ndim` axes."""
-    arrays, channel_axis = _arrays.read_images(images, channel_axis)
-    return tuple(arrays), read_channel_axis(channel_axis, ndim or arrays[0].ndim)
+    arrays, channel_axis = _arrays.read_images(images, channel_axis, data_range)
+    if channel_axis is not None:
+        channel_axis = _checks.axis(channel_axis, "channel_axis", ndim or arrays[0].ndim)
+    return tuple(arrays), channel_axis
 
 
 def as_planes(image: Array, channel_axis: int | None) -> Array:
@@ -96,12 +97,21 @@ def as_matrix(value: Any, name: str) -> Array:
     return np.atleast_2d(array)
 
 
-def as_signals(value: Any, name: str) -> Array:
-    """Read a set of signals of any shape, indexed by its first axis."""
-    array = as_array(value, name)
-    if array.ndim < 2:
-        raise ValueError(
-            f"{name} must hold one signal a row, (n_signals, n_features), not shape "
-            f"{array.shape}: use {name}[None] for one signal, or {name}[:, None] for scalars"
-        )
-    return array
+def read_sets(
+    sets: dict[str, Any], channel_axis: Any, data_range: Any, scalars: bool = False
+) -> tuple[list[Array], Any]:
+    """Named sets of signals, indexed by their first axis, and the given or implied channel axis."""
+    for name, value in sets.items():
+        if is_pillow(value):
+            raise TypeError(f"{name} must be a set of images, not one image: pass [{name}]")
+    sets, channel_axis = _arrays.without_pillow(sets, channel_axis, data_range)
+    arrays = [as_array(value, name) for name, value in sets.items()]
+    for name, array in zip(sets, arrays, strict=True):
+        if array.ndim == 0:
+            raise ValueError(f"{name} must hold one signal a row, not a single number")
+        if array.ndim == 1 and not scalars:
+            raise ValueError(
+                f"{name} must hold one signal a row, (n_signals, n_features), not shape "
+                f"{array.shape}: use [{name}] for one signal, or np.c_[{name}] for scalars"
+            )
+    return arrays, channel_axis

@@ -123,7 +123,10 @@ def _stabilised(ends: Ends, epsilon: float) -> Arc:
     """
     r1, r2, gap = ends.inner / epsilon, ends.outer / epsilon, ends.gap / epsilon
     if r2 > 1e250:
-        raise ValueError("the stability constant is over 1e250 times smaller than the data: use 0")
+        raise ValueError(
+            "the stability constant is over 1e250 times smaller than the data: "
+            "raise epsilon, or for images k1 and k2"
+        )
     m1, m2 = math.hypot(1, r1), math.hypot(1, r2)
     growth = gap / m2 * (r1 + r2) / m1  # (r2² - r1²) / (m1 m2)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ssimfast._inputs import as_finite, as_pair
+from ssimfast._inputs import as_finite
 from ssimfast._inputs.rows import energies
 from ssimfast._inputs.signals import Constants, as_planes, read_constants, read_images
 from ssimfast._types import Array, Floats
@@ -40,7 +40,7 @@ def roots(constants: Constants, unit: float = 1.0) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class ImagePair:
-    """Two images as rows of channels. `x` and `y` are divided by `unit`."""
+    """Two images as rows of channels. `x` and `y` count from the range's low end, in `unit`s."""
 
     given: tuple[Array, ...]
     channel_axis: int | None
@@ -53,9 +53,12 @@ class ImagePair:
     def read(
         cls, x: Any, y: Any, data_range: Any, k1: Any, k2: Any, channel_axis: Any
     ) -> "ImagePair":
-        given, axis = read_images({"x": x, "y": y}, channel_axis)
+        given, axis = read_images({"x": x, "y": y}, channel_axis, data_range=data_range)
         constants = read_constants(data_range, k1, k2, *given)
-        rows = [as_rows(as_planes(a, axis), name) for a, name in zip(given, "xy", strict=True)]
+        rows = [
+            as_rows(as_planes(array, axis), name, constants.low)
+            for array, name in zip(given, "xy", strict=True)
+        ]
         unit = safe_unit(*rows)
         first, second = rows if unit == 1 else (row / unit for row in rows)
         return cls(given, axis, first, second, constants, unit)
@@ -63,7 +66,8 @@ class ImagePair:
     @classmethod
     def of_vectors(cls, x: Any, y: Any) -> "ImagePair":
         """Two arrays as one channel each, without SSIM's constants."""
-        return cls.read(*as_pair(x, y), None, 0, 0, None)
+        (x, y), _ = read_images({"x": x, "y": y}, None)
+        return cls.read(x, y, None, 0, 0, None)
 
     def channels(self) -> Iterator[tuple[Floats, Floats]]:
         """For each channel, the means and the zero-mean parts of x, y and y - x."""
@@ -80,9 +84,10 @@ def settle(shift: Any, first: Any, second: Any) -> Floats:
     return np.where((first == 0) | (second == 0), first - second, shift)
 
 
-def as_rows(signals: Array, name: str) -> Floats:
-    """A set of signals as finite float64 rows."""
-    return as_finite(np.ascontiguousarray(signals), name).reshape(len(signals), -1)
+def as_rows(signals: Array, name: str, low: float) -> Floats:
+    """A set of signals as finite float64 rows, counted from `low`."""
+    rows = as_finite(np.ascontiguousarray(signals), name).reshape(len(signals), -1)
+    return rows - low if low else rows
 
 
 @dataclass(frozen=True)

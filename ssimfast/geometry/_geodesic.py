@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssimfast import _checks
 from ssimfast._inputs import as_finite
 from ssimfast._inputs.rows import chunks
-from ssimfast._types import Array, Floats
+from ssimfast._types import Array, DataRange, Floats
 from ssimfast.geometry._arcs import Arc, Ends, InfiniteDistance, on_line, shortest
 from ssimfast.geometry._components import ImagePair, roots, spread
 from ssimfast.geometry._vectors import EPS, across, norm, perpendicular
@@ -56,6 +56,7 @@ class Geodesic:
         self._planes = np.array([channel.plane for channel in channels], dtype=self._dtype)
         self._run = 1 if channel_axis is None else math.prod(ends[0].shape[channel_axis + 1 :])
         self._length, self._unit, self._remake = length, pair.unit, remake
+        self._low = pair.constants.low
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The public call that made the path: smaller than its planes, and free of closures.
@@ -100,7 +101,7 @@ class Geodesic:
     def _draw(self, times: Floats, frames: Array) -> None:
         means = self._unit * np.array([mean.at(times).real for mean, _ in self._arcs])
         points = self._unit * np.array([arc.at(times) for _, arc in self._arcs])
-        offsets = means.astype(self._dtype)[..., None, None]
+        offsets = (means + self._low).astype(self._dtype)[..., None, None]
         weights = np.stack([points.real, points.imag], axis=-1).astype(self._dtype)
         # Whatever the channel axis, a frame is a series of runs, one from each channel in turn.
         channels, run = len(self._arcs), self._run
@@ -217,7 +218,7 @@ def geodesic(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     channel_axis: int | None = None,
@@ -230,11 +231,8 @@ def geodesic(
     ----------
     x, y : array_like
         The images, of one shape and any number of dimensions.
-    data_range : float, optional
-        The span of possible values. Needed unless both images are uint8, both uint16 or both
-        bool, or ``k1 = k2 = 0``.
-    k1, k2 : float
-        SSIM's stability constants.
+    data_range, k1, k2
+        As in `distance_vector`.
     channel_axis : int, optional
         The colour axis. Each channel follows its own geodesic, and the length is the root mean
         square of theirs.
@@ -265,6 +263,6 @@ def geodesic(
     channels = [_image_channel(*channel, *epsilons) for channel in pair.channels()]
     legs = [leg.length for channel in channels for leg in (channel.mean, channel.arc)]
     length = math.hypot(*legs) / math.sqrt(2 * len(channels))
-    span, k1, k2 = pair.constants.span or None, _checks.number(k1, "k1"), _checks.number(k2, "k2")
-    remake = partial(geodesic, data_range=span, k1=k1, k2=k2, channel_axis=pair.channel_axis)
+    stated, k1, k2 = pair.constants.data_range, _checks.number(k1, "k1"), _checks.number(k2, "k2")
+    remake = partial(geodesic, data_range=stated, k1=k1, k2=k2, channel_axis=pair.channel_axis)
     return Geodesic(pair, channels, length, remake)

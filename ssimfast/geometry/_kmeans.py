@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssimfast import _checks
 from ssimfast._inputs.optimizing import reporter
 from ssimfast._inputs.rows import ratio
-from ssimfast._types import Floats, Progress
+from ssimfast._types import DataRange, Floats, Progress
 from ssimfast.geometry._components import Components, spread
 from ssimfast.geometry._mean import Sample, best_signal
 
@@ -87,7 +87,7 @@ def ssim_kmeans(
     n_clusters: int,
     *,
     weights: ArrayLike | None = None,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     zero_mean: bool = False,
@@ -130,7 +130,8 @@ def ssim_kmeans(
     n_iter, report = _checks.integer(n_iter, "n_iter"), reporter(progress)
     if n_clusters > len(sample.signals):
         raise ValueError(
-            f"n_clusters={n_clusters} exceeds the number of signals, {len(sample.signals)}"
+            f"n_clusters={n_clusters} exceeds the number of signals, {len(sample.signals)}: "
+            "ask for no more than that"
         )
     seeds = _seeds(sample, n_clusters, np.random.default_rng(rng))
     centers = np.array([_row(sample, seed) for seed in seeds])
@@ -151,5 +152,4 @@ def ssim_kmeans(
         if not stale.size:
             break
     score = 1 - float(np.average(losses, weights=sample.weights))
-    centers = (sample.unit * centers).reshape(n_clusters, *sample.shape)
-    return Clustering(centers, labels, score, done, not stale.size)
+    return Clustering(sample.restore(centers), labels, score, done, not stale.size)

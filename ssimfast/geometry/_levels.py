@@ -201,7 +201,8 @@ def normalized_level_set(
     normalizer, size = Normalizer.checked(p, q, c), section.size
 
     def haversine(r: Any) -> Any:
-        distance = level * normalizer(r * size, size) / size
+        first, second = normalizer.factors(r * size, size)
+        distance = level * first / size * second
         return (distance - abs(r - 1)) * (distance + abs(r - 1)) / (4 * r)
 
     return _trace(section, haversine, normalizer.c / size)

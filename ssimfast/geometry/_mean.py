@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import root
 
-from ssimfast._inputs import as_array, as_finite
+from ssimfast._inputs import as_finite
 from ssimfast._inputs.rows import chunks
-from ssimfast._inputs.signals import read_constants
-from ssimfast._types import Floats, Shape
+from ssimfast._inputs.signals import read_constants, read_sets
+from ssimfast._types import DataRange, Floats, Shape
 from ssimfast.geometry._components import Components, as_rows, roots, spread
 from ssimfast.geometry._peaks import climb, contenders
 from ssimfast.geometry._vectors import direction, safe_unit
@@ -43,7 +43,7 @@ class _Axis:
         if self.poles.min() < max(1e-160 * self.poles.max(), 1e-250):
             raise ValueError(
                 "the signals' means or contrasts span over 80 orders of magnitude: "
-                "raise k1 and k2, or data_range"
+                "use larger k1 and k2, and a data_range that spans the values"
             )
         self.scale = math.sqrt(self.poles.min())
         reach = math.asinh(math.sqrt(self.poles.max()) / self.scale) + _MARGIN
@@ -161,16 +161,15 @@ class Sample:
     constants: tuple[float, float]
     shape: Shape
     unit: float
+    low: float
 
     @classmethod
     def read(
         cls, signals: Any, weights: Any, data_range: Any, k1: Any, k2: Any, zero_mean: bool
     ) -> "Sample":
-        given = as_array(signals, "signals")
-        if given.ndim == 0:
-            raise ValueError("signals must hold one signal a row, not a single number")
-        rows = as_rows(given, "signals")
-        root1, root2 = roots(read_constants(data_range, k1, k2, given))
+        (given,), _ = read_sets({"signals": signals}, None, data_range, scalars=True)
+        found = read_constants(data_range, k1, k2, given)
+        rows, (root1, root2) = as_rows(given, "signals", found.low), roots(found)
         shares = np.ones(len(rows)) if weights is None else as_finite(weights, "weights")
         if shares.shape != (len(rows),):
             raise ValueError(
@@ -184,14 +183,19 @@ class Sample:
         if zero_mean:
             components = replace(components, means=np.zeros(len(rows)))
         constants = (root1 / unit) ** 2, (root2 / unit) ** 2
-        return cls(components, shares / shares.max(), constants, given.shape[1:], unit)
+        low = 0.0 if zero_mean else found.low
+        return cls(components, shares / shares.max(), constants, given.shape[1:], unit, low)
+
+    def restore(self, rows: Floats) -> Floats:
+        """A row, or several, with the caller's shape and values."""
+        return (self.unit * rows + self.low).reshape(rows.shape[:-1] + self.shape)
 
 
 def ssim_mean(
     signals: ArrayLike,
     weights: ArrayLike | None = None,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     zero_mean: bool = False,
@@ -208,7 +212,7 @@ def ssim_mean(
         scalars.
     weights : array_like, shape (n_signals,), optional
         Non-negative weights, on any scale.
-    data_range, k1, k2 : float
+    data_range, k1, k2
         As in `distance_vector`.
     zero_mean : bool
         Ignore the signals' means and maximise the mean S2. The result then has mean 0.
@@ -226,5 +230,4 @@ def ssim_mean(
     [0.1036, 0.1907, 0.3071, 0.3504]
     """
     sample = Sample.read(signals, weights, data_range, k1, k2, zero_mean)
-    best = best_signal(sample.signals, sample.weights, *sample.constants)
-    return (sample.unit * best).reshape(sample.shape)
+    return sample.restore(best_signal(sample.signals, sample.weights, *sample.constants))

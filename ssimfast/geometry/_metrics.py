@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ssimfast import _checks
 from ssimfast._inputs.rows import energies, ratio
-from ssimfast._types import Floats
+from ssimfast._types import DataRange, Floats
 from ssimfast.geometry._components import ImagePair, roots
 from ssimfast.geometry._vectors import norm
 
@@ -109,7 +109,7 @@ def distance_vector(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
     channel_axis: int | None = None,
@@ -122,9 +122,9 @@ def distance_vector(
     ----------
     x, y : array_like
         The signals, of one shape.
-    data_range : float, optional
-        The span of possible values. Needed unless both signals are uint8, both uint16 or both
-        bool, or ``k1 = k2 = 0``.
+    data_range : float or (low, high), optional
+        The span of possible values, or their bounds: means then count from `low`. Needed unless
+        both signals are uint8, both uint16 or both bool, or ``k1 = k2 = 0``.
     k1, k2 : float
         SSIM's stability constants.
     channel_axis : int, optional
@@ -164,12 +164,21 @@ class Normalizer:
             raise ValueError(f"p must be positive, or infinity for the largest norm; got {p}")
         return cls(p, _checks.non_negative(q, "q"), _checks.non_negative(c, "c"))
 
-    def __call__(self, first: Any, second: Any) -> Floats:
-        return p_norm([first, second, self.c], self.p) ** self.q
+    def factors(self, first: Any, second: Any) -> tuple[Floats, Any]:
+        """The denominator in two factors: whole, it may overflow where a ratio does not."""
+        size = p_norm([first, second, self.c], self.p)
+        if self.q <= 1:
+            return size**self.q, 1.0
+        with np.errstate(over="ignore"):
+            root = size ** (self.q / 2)
+        return root, root
 
     def divide(self, distance: Any, first: Any, second: Any) -> Floats:
         """Normalise the distance between vectors of norms `first` and `second`; 0/0 is 0."""
-        return ratio(distance, self(first, second), distance)
+        for factor in self.factors(first, second):
+            with np.errstate(over="ignore", divide="ignore"):
+                distance = distance / np.where(distance == 0, 1.0, factor)
+        return distance
 
 
 def normalized_distance(

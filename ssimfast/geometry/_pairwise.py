@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast._inputs.rows import chunks, energies
-from ssimfast._inputs.signals import as_signals, read_constants
-from ssimfast._types import Floats, Mask
+from ssimfast._inputs.signals import check_finite, read_constants, read_sets
+from ssimfast._types import DataRange, Floats, Mask
 from ssimfast.geometry._components import Components, as_rows, roots, settle
 from ssimfast.geometry._metrics import Normalizer, check_norm, weighted_norm
 from ssimfast.geometry._vectors import safe_unit
@@ -37,15 +37,21 @@ class _Sets:
     """Two sets of rows in a common unit, or one set against itself, parted by a linear map."""
 
     def __init__(
-        self, x: ArrayLike, y: ArrayLike | None, part: Callable[[Floats], Components]
+        self,
+        x: ArrayLike,
+        y: ArrayLike | None,
+        part: Callable[[Floats], Components],
+        constants: tuple[Any, Any, Any] = (None, 0, 0),
     ) -> None:
-        self.given = [as_signals(x, "x")] + ([] if y is None else [as_signals(y, "y")])
-        shapes = [array.shape[1:] for array in self.given]
+        named = {"x": x} if y is None else {"x": x, "y": y}
+        given, _ = read_sets(named, None, constants[0])
+        shapes = [array.shape[1:] for array in given]
         if shapes[0] != shapes[-1]:
             raise ValueError(
                 f"the signals in x and y must have the same shape, not {shapes[0]} and {shapes[1]}"
             )
-        rows = [as_rows(array, name) for array, name in zip(self.given, "xy", strict=False)]
+        self.constants = read_constants(*constants, *map(check_finite, given, named))
+        rows = [as_rows(a, name, self.constants.low) for a, name in zip(given, named, strict=True)]
         self.unit, self.part = safe_unit(*rows), part
         self.rows = rows if self.unit == 1 else [values / self.unit for values in rows]
         self.parted = [part(values) for values in self.rows]
@@ -104,8 +110,8 @@ def _ssim_matrix(
     combine: Callable[[Floats, Floats], Floats],
 ) -> Floats:
     """`combine(d1², d2²)` for every pair; `constants` are data_range, k1 and k2."""
-    sets = _Sets(x, y, Components.of)
-    root1, root2 = roots(read_constants(*constants, *sets.given), sets.unit)
+    sets = _Sets(x, y, Components.of, constants)
+    root1, root2 = roots(sets.constants, sets.unit)
 
     def finish(x: Components, y: Components, shifts: Floats, gaps: Floats, total: Floats) -> Floats:
         shifts *= shifts
@@ -123,7 +129,7 @@ def pairwise_distances(
     *,
     p: float = 2,
     weights: tuple[float, float] = (1, 1),
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
 ) -> Floats:
@@ -141,7 +147,7 @@ def pairwise_distances(
         symmetric with a zero diagonal.
     p, weights : float, (float, float)
         The norm of (d1, d2), as in `DistanceVector.norm`.
-    data_range, k1, k2 : float
+    data_range, k1, k2
         As in `distance_vector`.
 
     Returns
@@ -171,7 +177,7 @@ def pairwise_ssim(
     x: ArrayLike,
     y: ArrayLike | None = None,
     *,
-    data_range: float | None = None,
+    data_range: DataRange | None = None,
     k1: float = 0.01,
     k2: float = 0.03,
 ) -> Floats:
@@ -181,7 +187,7 @@ def pairwise_ssim(
     ----------
     x, y : array_like
         Sets of signals, as in `pairwise_distances`.
-    data_range, k1, k2 : float
+    data_range, k1, k2
         As in `distance_vector`.
 
     Returns

@@ -5,20 +5,24 @@ group of windows is a metric too. So (9.12) holds for each part of each cell of 
 own best pivot, and the bounds add in squares: far tighter than one bound for the whole image.
 """
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssimfast import Convention, _checks, ssim_distance, ssim_maps
-from ssimfast._convention import Preset
+from ssimfast._convention import Preset, resolve_convention
 from ssimfast._inputs import as_array
+from ssimfast._inputs.arrays import without_pillow
+from ssimfast._inputs.kinds import is_pillow
 from ssimfast._inputs.optimizing import ticker
+from ssimfast._inputs.ranges import Range, infer_range
 from ssimfast._inputs.rows import chunks, energies
-from ssimfast._inputs.signals import as_signals, check_finite, read_channel_axis
-from ssimfast._types import Array, Floats, Progress
+from ssimfast._inputs.signals import check_finite, read_constants, read_sets
+from ssimfast._types import Array, DataRange, Floats, Progress
 
 _CELLS = 128  # the most in an image
 _SLACK = 1e-4  # covers the rounding of the maps and of the float32 table
@@ -84,22 +88,25 @@ class NeighborIndex:
     [7]
     """
 
+    _shown = False  # whether Pillow images are read as they are shown; older pickles lack it
+
     def __init__(
         self,
         images: ArrayLike,
         *,
         n_pivots: int = 8,
-        data_range: float | None = None,
+        data_range: DataRange | None = None,
         channel_axis: int | None = None,
         convention: Preset | Convention = "wang2004",
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self._images = check_finite(as_signals(images, "images"), "images").copy()
-        first = images[0] if isinstance(images, list | tuple) else None
-        axis = read_channel_axis(channel_axis, self._images.ndim - 1, first)
+        self._shown = channel_axis is None
+        (given,), axis = read_sets({"images": images}, channel_axis, data_range)
+        self._images = check_finite(given, "images").copy()
+        axis = None if axis is None else _checks.axis(axis, "channel_axis", given.ndim - 1)
         self._options: dict[str, Any] = {
-            "data_range": data_range,
+            "data_range": copy.deepcopy(data_range),
             "channel_axis": None if axis is None else 1 + axis,
             "batch_axis": 0,
             "convention": convention,
@@ -108,14 +115,20 @@ class NeighborIndex:
         }
         self._batch = max(1, _BLOCK // self._images[0].size)
         n_pivots = min(_checks.integer(n_pivots, "n_pivots"), len(self))
-        n_parts = self._profiles(self._images[0], self._images[:1]).size
+        options = self._checked_options(self._images)
+        try:  # alone, so that advice numbers the axes as `channel_axis` does
+            alone: Any = dict(options, batch_axis=None, channel_axis=axis, convention=convention)
+            ssim_distance(given[0], given[0], **alone)
+        except ValueError as error:
+            raise ValueError(f"in each image, {error}") from None
+        n_parts = self._profiles(self._images[0], self._images[:1], options).size
         self._table = np.empty((n_pivots, len(self), n_parts), np.float32)
         pivots, tick = [], ticker(progress, n_pivots)
         # Each pivot is the image farthest from those before it.
         nearest = np.full(len(self), np.inf)
         for row in self._table:
             pivots.append(self._images[nearest.argmax()])
-            row[:] = self._profiles(pivots[-1], self._images)
+            row[:] = self._profiles(pivots[-1], self._images, options)
             nearest = np.minimum(nearest, energies(row.astype(np.float64)))
             tick()
         self._pivots = np.array(pivots)
@@ -123,18 +136,38 @@ class NeighborIndex:
     def __len__(self) -> int:
         return len(self._images)
 
-    def _profiles(self, image: Array, others: Array) -> NDArray[np.float32]:
+    def _checked_options(self, *arrays: Array) -> dict[str, Any]:
+        """Warn if the range does not fit `arrays`; return options that warn of nothing more."""
+        stated, rules = self._options["data_range"], resolve_convention(self._options["convention"])
+        needs: Any = "span" if rules.color == "ycbcr" else "constants"
+        if stated is None and (rules.k1 or rules.k2 or needs == "span") and len(arrays) > 1:
+            ours, theirs = self._images.dtype, arrays[0].dtype
+            if ours.char != theirs.char:
+                span = infer_range(ours).span
+                raise ValueError(
+                    f"image is {theirs.name}, but the index holds {ours.name} images: scale it to "
+                    f"0..{span:g}, and then convert it to {ours.name} or build the index with "
+                    f"data_range={span:g}"
+                )
+        span, _, _, low = read_constants(stated, rules.k1, rules.k2, *arrays, needs=needs)
+        signed = rules.shift_int16 and self._images.dtype.name == "int16"
+        if signed and not isinstance(stated, tuple):
+            low = -32768.0
+        checked = Range((span,), low) if span else None
+        return self._options | {"data_range": checked, "convention": replace(rules, max_axes=None)}
+
+    def _profiles(self, image: Array, others: Array, options: Any) -> NDArray[np.float32]:
         """The distance to each of `others`, as one part for d1 and one for d2 in each cell."""
         profiles = []
         for some in chunks(len(others), self._batch):
             copies = np.broadcast_to(image, others[some].shape)
-            maps = ssim_maps(copies, others[some], ("d1", "d2"), **self._options)
+            maps = ssim_maps(copies, others[some], ("d1", "d2"), **options)
             profiles.append(np.hstack([_cells(maps.d1), _cells(maps.d2)]))
         return np.vstack(profiles)
 
-    def _bounds(self, image: Array) -> Floats:
+    def _bounds(self, image: Array, options: Any) -> Floats:
         """A lower bound on the distance to each indexed image."""
-        profiles = self._profiles(image, self._pivots)[:, None]
+        profiles = self._profiles(image, self._pivots, options)[:, None]
         bounds, step = np.empty(len(self)), max(1, _BLOCK // profiles.size)
         for some in chunks(len(self), step):
             gaps = self._table[:, some] - profiles
@@ -142,13 +175,18 @@ class NeighborIndex:
         return np.sqrt(bounds) - _SLACK
 
     def _search(self, image: ArrayLike, k: int, radius: float) -> Neighbors:
-        query = check_finite(as_array(image, "image"), "image")
+        axis = None if self._shown else self._options["channel_axis"]
+        shown, _ = without_pillow({"image": image}, axis, self._options["data_range"])
+        query = check_finite(as_array(shown["image"], "image"), "image")
+        if self._shown and is_pillow(image) and self._images.shape[1:] == (*query.shape, 3):
+            query = np.dstack([query] * 3)  # a grey picture among coloured ones
         if query.shape != self._images.shape[1:]:
             raise ValueError(
                 f"image must have the shape of one indexed image, {self._images.shape[1:]}, "
                 f"not {query.shape}"
             )
-        bounds = self._bounds(query)
+        options = self._checked_options(query, self._images)
+        bounds = self._bounds(query, options)
         order = np.argsort(bounds)
         indices, distances, done = order[:0], bounds[:0], 0
         while True:
@@ -159,7 +197,7 @@ class NeighborIndex:
                 return Neighbors(indices, distances, len(self._pivots) + done)
             done += chosen.size
             batch = self._images[chosen]
-            found = ssim_distance(np.broadcast_to(query, batch.shape), batch, **self._options)
+            found = ssim_distance(np.broadcast_to(query, batch.shape), batch, **options)
             if (near := found <= radius).any():
                 indices = np.append(indices, chosen[near])
                 distances = np.append(distances, found[near])
@@ -180,7 +218,7 @@ class NeighborIndex:
         [2, 1]
         """
         if (k := _checks.integer(k, "k")) > len(self):
-            raise ValueError(f"k={k} exceeds the number of indexed images, {len(self)}")
+            raise ValueError(f"k={k} exceeds the number of indexed images: use at most {len(self)}")
         return self._search(image, k, math.inf)
 
     def within(self, image: ArrayLike, radius: float) -> Neighbors:

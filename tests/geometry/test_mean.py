@@ -180,6 +180,7 @@ def test_memory_is_linear_in_the_signals(rng):
         ([[1e-3, 0], [1e140, 0]], None, "orders of magnitude"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::ssimfast.SSIMWarning")
 def test_bad_input(signals, weights, message):
     with pytest.raises(ValueError, match=message):
         ssim_mean(signals, weights, data_range=1)
