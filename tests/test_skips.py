@@ -39,10 +39,11 @@ def test_skips_for_want_of_a_package_fail_on_request(tmp_path, strict):
     (tmp_path / "folder").mkdir()
     for name, text in FILES.items():
         (tmp_path / name).write_text(f"import pytest\n{text}\n")
+    cleared = {"SSIMFAST_REFERENCE_DATA": "", "PYTEST_ADDOPTS": ""}
     result = subprocess.run(
         [sys.executable, "-m", "pytest", f"-n{strict:d}", "--junitxml=report.xml"],
         cwd=tmp_path,
-        env={**os.environ, "SSIMFAST_NO_SKIPS": f"{strict:d}", "SSIMFAST_REFERENCE_DATA": ""},
+        env={**os.environ, **cleared, "SSIMFAST_NO_SKIPS": f"{strict:d}"},
         capture_output=True,
         timeout=120,
     )
