@@ -10,7 +10,9 @@ Choice = TypeVar("Choice", bound=str)
 
 def number(value: Any, name: str) -> float:
     """Any real number, infinities and NaN included."""
-    plain = value.tolist() if hasattr(value, "tolist") else value  # arrays and tensors
+    # Plain numbers are told apart first, by the one test that torch.compile can make of them.
+    wrapped = not isinstance(value, int | float) and hasattr(value, "tolist")
+    plain = value.tolist() if wrapped else value  # arrays and tensors
     try:
         if isinstance(plain, str | bytes | bool):
             raise TypeError
@@ -37,7 +39,7 @@ def non_negative(value: Any, name: str) -> float:
 
 def integer(value: Any, name: str, least: int | None = 1) -> int:
     """A whole number, at least `least` unless that is None."""
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
+    if type(value) is not int and (isinstance(value, bool) or not hasattr(value, "__index__")):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     result = operator.index(value)
     if least is not None and result < least:

@@ -81,6 +81,8 @@ class Window:
 
 
 def _is_listed(value: Any) -> bool:
+    if value is None or isinstance(value, int | float):
+        return False
     return isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1
 
 
@@ -223,7 +225,7 @@ class Convention:
     def __post_init__(self) -> None:
         if not isinstance(self.window, Window):
             raise TypeError(f"window must come from gaussian() or box(), not {self.window!r}")
-        if np.shape(self.exponents) != (3,):
+        if not _is_listed(self.exponents) or len(self.exponents) != 3:
             raise ValueError(
                 "exponents must be three numbers (luminance, contrast, structure), "
                 f"not {self.exponents!r}"
@@ -249,7 +251,8 @@ class Convention:
             checked[name] = bool(getattr(self, name))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if self.sample_covariance and np.max(self.window.size) == 1:
+        size = self.window.size
+        if self.sample_covariance and (max(size) if _is_listed(size) else size) == 1:
             raise ValueError("sample_covariance needs a window of at least 2 samples")
 
     def __hash__(self) -> int:

@@ -119,8 +119,10 @@ class Map(Pyramid):
 
     def arrange(self, values: Array) -> Array:
         """View a map with the kernel's axes."""
-        pair = self.levels[-1]
-        return (pair.axes._replace(channel=None) if pair.luma else pair.axes).arrange(values)
+        pair = self.levels[0]
+        if pair.luma and pair.axes.channel is not None:
+            values = np.expand_dims(values, pair.axes.channel)
+        return pair.axes.arrange(values)
 
 
 class MultiScale(Pyramid):

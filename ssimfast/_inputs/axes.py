@@ -99,33 +99,36 @@ def check_color(color: str, shape: Shape, batch: Shape) -> None:
             )
 
 
-def check_sides(sides: Shape, channels: int, axes: Axes, convention: Convention) -> None:
-    """Refuse sides that the window does not fit, and warn of more axes than the peer takes."""
-    if error := side_error(sides, channels, axes, convention):
+def check_sides(
+    sides: Shape, channels: int, axes: Axes, convention: Convention, tensors: bool = False
+) -> None:
+    """Refuse sides that the window does not fit, and warn of more axes than the peer takes.
+
+    `tensors` have a fixed layout, so the advice for them is to change it.
+    """
+    if error := _side_error(sides, channels, axes, convention, tensors):
         raise ValueError(error)
     if convention.max_axes and len(sides) > convention.max_axes:
         filtered = sum(not line.alone for line in lines(convention, len(sides)))
         if filtered > convention.max_axes:
-            first = min(axes.spatial)
+            first = 2 if tensors else min(axes.spatial)
+            fix = f"pass batch_axis={_listed((*axes.batch, first))}"
+            if tensors:
+                fix = "move it into the batch with .movedim(2, 1).flatten(0, 1)"
+            elif axes.channel is None and convention.color != "volume":
+                fix += "; if an axis holds channels, name it with channel_axis"
             warn(
                 f"this preset's peer takes {convention.max_axes} spatial axes, but these images "
                 f"have {filtered}, and the window spans them all: if axis {first} lists separate "
-                f"images, pass batch_axis={_listed((*axes.batch, first))}"
-                + _or_channels(sides, axes, convention)
+                f"images, {fix}"
             )
 
 
-def _or_channels(sides: Shape, axes: Axes, convention: Convention) -> str:
-    if axes.channel is not None or convention.color == "volume":
-        return ""
-    return "; if an axis holds channels, name it with channel_axis"
-
-
 @functools.lru_cache(maxsize=256)
-def side_error(
-    sides: Shape, channels: int, axes: Axes, convention: Convention, tensors: bool = False
+def _side_error(
+    sides: Shape, channels: int, axes: Axes, convention: Convention, tensors: bool
 ) -> str | None:
-    """What is wrong with a side shorter than the window. `tensors` have a fixed layout."""
+    """What is wrong with a side shorter than the window."""
     sizes = [line.size for line in lines(convention, len(sides))]
     found = zip(axes.spatial, sides, sizes, strict=True)
     short = {axis: (side, size) for axis, side, size in sorted(found) if side < size}
@@ -134,7 +137,8 @@ def side_error(
     # Short beside long sides, an axis may well not be spatial at all.
     odd = short if len(short) < len(sides) else {}
     colors = [axis for axis in odd if short[axis][0] <= 4]
-    misplaced = channels > 4 and len(short) == 1 and colors and short[colors[0]][0] > 1
+    last = colors == [max(axes.spatial)]
+    misplaced = channels > 4 and len(short) == 1 and colors and (last or short[colors[0]][0] > 1)
     unnamed = axes.channel is None and (len(sides) > 2 or colors)
     stated = isinstance(convention.window.size, tuple) or convention.color == "volume"
     if convention.border != "valid" and (stated or not (misplaced or unnamed)):
@@ -144,8 +148,8 @@ def side_error(
     side, size = short[axis]
     fixes = []
     if tensors and misplaced:
-        order = (0, axis, *(each for each in range(1, len(sides) + 2) if each != axis))
-        fixes.append(f"if it holds the channels, move them to axis 1 with .permute{order}")
+        order = (*axes.batch, axis, axes.channel, *(each for each in axes.spatial if each != axis))
+        fixes.append(f"if it holds the channels, put them first with .permute{order}")
     elif side == 1 and odd and not (unnamed and len(odd) > 1):
         fixes.append(f"drop it with .squeeze({axis})")
     elif colors and convention.color == "volume":

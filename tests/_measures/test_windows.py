@@ -100,10 +100,10 @@ def test_windows_for_each_axis():
 )
 @pytest.mark.parametrize("masked", [False, True])
 def test_the_gradient_of_the_map(rng, convention, masked):
-    x, y = rng.random((2, 30, 2, 290, 3))
+    x, y = rng.random((2, 30, 3, 290, 2))
     if masked:
         x[rng.random(x.shape) < 0.03] = np.nan
-    options = {"data_range": 1, "batch_axis": 1, "channel_axis": 3, "convention": convention}
+    options = {"data_range": 1, "batch_axis": 3, "channel_axis": 1, "convention": convention}
     options["nan_policy"] = "omit"
     values = ssim_maps(x, y, **options).ssim
     upstream = rng.standard_normal(values.shape) + 0 * values  # NaN where the map is
