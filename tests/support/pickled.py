@@ -29,10 +29,9 @@ MODULES = ["ssimfast"] + [
 ]
 
 
-def _loss():
-    from ssimfast.torch import SSIMLoss
-
-    return SSIMLoss(255, reduction="sum", convention=SMALL)
+def _loss(name="SSIMLoss", **options):
+    loss = getattr(importlib.import_module("ssimfast.torch"), name)
+    return loss(255, reduction="sum", convention=SMALL, **options)
 
 
 SAMPLES = {
@@ -57,9 +56,10 @@ SAMPLES = {
     "BoostResult": lambda: residual.boost(X[:5, :5], np.floor, 5, objective="l2", n_iter=1, rng=0),
     "SelfSimilarity": lambda: selfsimilarity.self_similarity(X, block=4, bins=4),
     "SSIMLoss": _loss,
+    "MSSSIMLoss": lambda: _loss("MSSSIMLoss", weights=(2,)),
     "SSIMWarning": lambda: ssimfast.SSIMWarning("cause: fix"),
 }
-NEWER = ("Geodesic", "SSIMWarning")  # 810ceeb lacks them, or cannot pickle them
+NEWER = ("MSSSIMLoss", "Geodesic", "SSIMWarning")  # 810ceeb lacks them, or cannot pickle them
 
 
 def _use_loss(loss):
@@ -77,6 +77,7 @@ USES = {
     "NeighborIndex": lambda index: index.query(X // 2, k=3).distances,
     "DictionaryPair": lambda pair: sparse.super_resolve(X, pair.low, pair.high, fidelity=0),
     "SSIMLoss": _use_loss,
+    "MSSSIMLoss": _use_loss,
     "SSIMWarning": str,
 }
 
