@@ -166,6 +166,8 @@ def _read(
 
 def _stated_range(data_range: Any, x: Array, y: Array) -> Range:
     """Also what scikit-image lets through: a span that is negative, zero or not finite."""
+    if isinstance(data_range, Range):
+        return data_range
     if isinstance(data_range, tuple) or np.size(data_range) != 1:
         found = read_range(data_range)
     else:

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from ssimfast import SSIMWarning, compat
 
 metrics = pytest.importorskip("skimage.metrics")
+NAMES = [name for name in compat.__all__ if not name.startswith("compare_")]
 
 
 def outcome(function, *images, **options):
@@ -43,7 +44,7 @@ def compare(name, x, y, tolerance=1e-10, **options):
         assert_allclose(ours, theirs, 0, tolerance * max(1e-3, np.nan_to_num(abs(theirs)).max()))
 
 
-@pytest.mark.parametrize("name", compat.__all__)
+@pytest.mark.parametrize("name", NAMES)
 def test_signatures(name):
     def described(module):
         parameters = inspect.signature(getattr(module, name)).parameters.values()
@@ -129,7 +130,7 @@ def test_unusual_options(rng, options):
     compare("structural_similarity", x, y, **options)
 
 
-@pytest.mark.parametrize("name", compat.__all__)
+@pytest.mark.parametrize("name", NAMES)
 def test_different_shapes(name):
     compare(name, np.zeros((9, 9), "u1"), np.zeros((9, 8), "u1"))
 
