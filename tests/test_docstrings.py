@@ -22,7 +22,11 @@ def test_docstring_examples(name):
     module = pytest.importorskip(name, exc_type=ModuleNotFoundError)
     finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
     tests = doctest.DocTestFinder(recurse=False).find(module)
-    for value in vars(module).values():
+    if name.endswith("torchmetrics"):  # whose classes are made when asked for
+        pytest.importorskip("torchmetrics")
+    for value in (
+        getattr(module, each) for each in {*vars(module), *getattr(module, "__all__", ())}
+    ):
         if (inspect.isclass(value) or inspect.isfunction(value)) and value.__module__ == name:
             # A published class and its methods name different modules, so neither is asked for.
             tests += finder.find(value, module=False, globs={})

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import pytest
 
-import ssimfast
+import ssimfast.compat
 
 LISTING = Path(__file__).with_name("interface.txt")
-BUILT_BY_USERS = ("Convention", "NeighborIndex", "SSIMLoss", "Window")
+BUILT_BY_USERS = ("Convention", "MSSSIMLoss", "NeighborIndex", "SSIMLoss", "Window")
 MODULES = ["ssimfast"] + [
-    f"ssimfast.{module.name}"
-    for module in pkgutil.iter_modules(ssimfast.__path__)
+    f"{package.__name__}.{module.name}"
+    for package in (ssimfast, ssimfast.compat)
+    for module in pkgutil.iter_modules(package.__path__)
     if not module.name.startswith("_")
 ]
 
@@ -51,6 +52,8 @@ def interface(module):
 def test_names_and_signatures(name):
     module = pytest.importorskip(name, exc_type=ModuleNotFoundError)
     listed = [line for line in LISTING.read_text().splitlines() if line.startswith(f"{name}:")]
+    if name.endswith("torchmetrics"):
+        pytest.importorskip("torchmetrics")
     assert interface(module) == listed
 
 
