@@ -4,6 +4,7 @@ After chapter 8 of D. Brunet, *A Study of the Structural Similarity Image Qualit
 Applications to Image Processing*, PhD thesis, University of Waterloo, 2012.
 """
 
+from ssimfast._inputs.noise import NoiseModel
 from ssimfast._pickles import publish as _publish
 from ssimfast.residual._boost import BoostResult, add_back, boost
 from ssimfast.residual._correlation import (
@@ -15,7 +16,8 @@ from ssimfast.residual._correlation import (
 from ssimfast.residual._decision import LocalTestResult
 from ssimfast.residual._fit import jarque_bera_test, ks_test
 from ssimfast.residual._information import GTestResult, g_test
-from ssimfast.residual._noise import LocalStdEstimate, estimate_local_std, estimate_sigma
+from ssimfast.residual._levels import estimate_noise, estimate_sigma
+from ssimfast.residual._local_std import LocalStdEstimate, estimate_local_std
 from ssimfast.residual._quality import QualityEstimate, estimate_quality
 
 __all__ = [
@@ -24,11 +26,13 @@ __all__ = [
     "GTestResult",
     "LocalStdEstimate",
     "LocalTestResult",
+    "NoiseModel",
     "QualityEstimate",
     "add_back",
     "autocorrelation_test",
     "boost",
     "estimate_local_std",
+    "estimate_noise",
     "estimate_quality",
     "estimate_sigma",
     "g_test",
@@ -38,4 +42,4 @@ __all__ = [
     "spearman_test",
 ]
 
-_publish(__name__)
+_publish(__name__, formerly=["_noise"])

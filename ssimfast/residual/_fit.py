@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ssimfast import Window, _checks
+from ssimfast import Window
+from ssimfast._inputs.noise import NoiseModel, read_noise
 from ssimfast._types import Floats
 from ssimfast.residual import _core, _moments
 from ssimfast.residual._decision import Correction, LocalTestResult, run_test
@@ -16,14 +17,19 @@ from ssimfast.residual._tails import Tail, kolmogorov_tail, simulate_tail
 from ssimfast.residual._windows import effective_samples, read_grid
 
 
-def _resolve_cdf(sigma: Any, distribution: Any) -> Callable[[Floats], Floats]:
+def _resolve_cdf(sigma: Any, distribution: Any, levels: bool) -> Callable[..., Floats]:
     if sigma is None and distribution is None:
         raise TypeError("no noise law was given: pass either sigma, if Gaussian, or distribution")
     if sigma is not None and distribution is not None:
         raise TypeError("pass either sigma, for Gaussian noise, or distribution, but not both")
     if distribution is None:
-        scale = _checks.positive(sigma, "sigma")
-        return lambda block: special.ndtr(block / scale)
+        noise = read_noise(sigma)
+        if not noise.gain:
+            return lambda block, *_: special.ndtr(block / noise.sigma)
+        if not levels:
+            raise TypeError("the level of this noise depends on the light: pass denoised as well")
+        least = 1e-6 * noise.gain**2
+        return lambda block, d: special.ndtr(block / np.sqrt(noise.variance(d) + least))
 
     from scipy.stats import rv_discrete  # slow to import
 
@@ -34,7 +40,7 @@ def _resolve_cdf(sigma: Any, distribution: Any) -> Callable[[Floats], Floats]:
             f"scipy.stats.laplace(scale=10), not {distribution!r}"
         )
 
-    def cdf(block: Floats) -> Floats:
+    def cdf(block: Floats, *_: Floats) -> Floats:
         uniform = np.ascontiguousarray(distribution.cdf(block), dtype=np.float64)
         if uniform.shape != block.shape or not ((uniform >= 0) & (uniform <= 1)).all():
             raise ValueError(
@@ -60,8 +66,9 @@ def _ks_tail(window: Window) -> Tail:
 
 def ks_test(
     r: ArrayLike,
-    sigma: float | None = None,
+    sigma: float | NoiseModel | None = None,
     *,
+    denoised: ArrayLike | None = None,
     distribution: Any = None,
     window: int | Window = 5,
     alpha: float = 0.05,
@@ -75,8 +82,10 @@ def ks_test(
     ----------
     r : array_like
         The residual, noisy minus denoised. Subtract unsigned images as floats.
-    sigma : float, optional
-        The standard deviation of zero-mean Gaussian noise.
+    sigma : float or NoiseModel, optional
+        The standard deviation of zero-mean Gaussian noise, or the result of `estimate_noise`.
+    denoised : array_like, optional
+        The denoised image. A `NoiseModel` with gain needs it, for the level at each pixel.
     distribution : SciPy distribution, optional
         In place of `sigma`, any continuous law with its parameters set.
     window : int or Window
@@ -107,11 +116,12 @@ def ks_test(
     >>> ks_test(noise + 10, 10).share_rejected > 0.9
     True
     """
-    grid, images = read_grid({"r": r}, window, channel_axis)
-    cdf = _resolve_cdf(sigma, distribution)
+    given = {"r": r} if denoised is None else {"r": r, "denoised": denoised}
+    grid, images = read_grid(given, window, channel_axis)
+    cdf = _resolve_cdf(sigma, distribution, denoised is not None)
 
-    def measure(block: Floats) -> tuple[Floats, Floats]:
-        distance = _core.kolmogorov(cdf(block), grid.window, workers)
+    def measure(*blocks: Floats) -> tuple[Floats, Floats]:
+        distance = _core.kolmogorov(cdf(*blocks), grid.window, workers)
         return distance, _ks_tail(grid.window)(distance)
 
     return run_test(LocalTestResult, measure, grid, images, alpha, correction)

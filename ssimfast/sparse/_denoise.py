@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ssimfast import _checks
+from ssimfast._inputs.noise import NoiseModel, Stabilizer, has_alpha, read_noise
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, ticker
 from ssimfast._inputs.ranges import Range
 from ssimfast._inputs.rows import energies, split_mean, ssim_gain
@@ -62,7 +63,7 @@ def _mix_channels(matrix: Floats, planes: Array, out: Floats) -> None:
 
 def denoise(
     noisy: ArrayLike,
-    sigma: float,
+    sigma: float | NoiseModel,
     *,
     data_range: DataRange | None = None,
     objective: Objective = "ssim",
@@ -77,18 +78,19 @@ def denoise(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Floats:
-    """Remove white Gaussian noise from an image by K-SVD.
+    """Remove white noise from an image by K-SVD.
 
     A dictionary is learned from the noisy image. Every overlapping patch is coded on it down to
-    the noise level, and the patches are averaged.
+    the noise level, and the patches are averaged. Shot noise is first made even, and the bias that
+    clipping leaves in shadows and highlights is undone.
 
     Parameters
     ----------
     noisy : array_like
-        A grey or colour image of any size.
-    sigma : float
-        The noise's standard deviation in the image's own units: the same in every channel, and
-        independent between them.
+        A grey or colour image of any size. An alpha channel comes back untouched.
+    sigma : float or NoiseModel
+        The noise's standard deviation in the image's own units, or the result of
+        `residual.estimate_noise`: the same in every channel, and independent between them.
     data_range : float or (low, high), optional
         The span or bounds of possible values. Inferred for uint8, uint16 and bool.
     objective : {"ssim", "l2"}
@@ -132,9 +134,12 @@ def denoise(
     True
     """
     picture = Picture(noisy, channel_axis, "noisy")
-    sigma = _checks.non_negative(sigma, "sigma")
-    span, _, c2, low = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
+    source = picture.planes[: -1 if has_alpha(picture.planes) else None]
+    noise = read_noise(sigma, source, may_be_zero=True)
+    span, _, c2, low = read_constants(data_range, k1, k2, source, needs="span", bounded=True)
     bounds = Range((span,), low)
+    even = Stabilizer(noise, source, bounds)
+    sigma, source = even.sigma, even.forward(source)
     scaled = aims_at_ssim(objective)
     n_iter, rng = _checks.integer(n_iter, "n_iter", least=0), np.random.default_rng(rng)
     if fidelity is None:
@@ -142,7 +147,7 @@ def denoise(
     fidelity = _checks.non_negative(fidelity, "fidelity")
     step = GlobalStep(True, fidelity if scaled else 0, bounds, k1, k2, workers, GLOBAL_ITERATIONS)
     check_workers(workers)
-    channels, size = len(picture.planes), picture.planes.shape[1:]
+    channels, size = len(source), source.shape[1:]
     atoms, shape = _first_atoms(dictionary, patch, size)
     tick = ticker(progress, n_iter + channels * len(patch_tiles(size, shape) + step.tiles(size)))
     if sigma == 0:
@@ -153,8 +158,9 @@ def denoise(
 
     # An orthonormal DCT across the channels gathers the detail in one plane and keeps noise white.
     result, mixing = picture.blank(size), cosines(channels, channels)
-    planes = as_planes(result, picture.axis)
-    _mix_channels(mixing, picture.planes, planes)
+    as_planes(result, picture.axis)[channels:] = picture.planes[channels:]
+    planes = as_planes(result, picture.axis)[:channels]
+    _mix_channels(mixing, source, planes)
 
     windows = sliding_window_view(planes, shape, axis=(1, 2))
     training = windows[draw_positions(windows.shape[:3], TRAINING_PATCHES, rng)]
@@ -177,11 +183,13 @@ def denoise(
     _mix_channels(mixing.T, planes, planes)
 
     if scaled:
-        for plane, observed in zip(planes, picture.planes, strict=True):
+        for plane, observed in zip(planes, source, strict=True):
             step.apply(plane, observed, tick)
     else:  # (6.84), from the plain average
         rows, columns = (coverage(*pair) for pair in zip(size, shape, strict=True))
         for tile in tiles(size, 256):
             share = fidelity / (fidelity + np.outer(rows[tile[0]], columns[tile[1]]))
-            planes[:, *tile] += share * (picture.planes[:, *tile] - planes[:, *tile])
+            planes[:, *tile] += share * (source[:, *tile] - planes[:, *tile])
+    for plane in planes:
+        plane[...] = even.inverse(plane)
     return picture.clipped(result)

@@ -52,6 +52,7 @@ SAMPLES = {
     "AutocorrelationResult": lambda: residual.autocorrelation_test(X[:4, :4], window=3),
     "GTestResult": lambda: residual.g_test(X[:4, :4], Y[:4, :4], window=3),
     "LocalStdEstimate": lambda: residual.estimate_local_std(X[:4, :4], 5, window=3),
+    "NoiseModel": lambda: residual.NoiseModel(2, 3),
     "QualityEstimate": lambda: residual.estimate_quality(X, Y, 5, window=7),
     "BoostResult": lambda: residual.boost(X[:5, :5], np.floor, 5, objective="l2", n_iter=1, rng=0),
     "SelfSimilarity": lambda: selfsimilarity.self_similarity(X, block=4, bins=4),
@@ -59,7 +60,12 @@ SAMPLES = {
     "MSSSIMLoss": lambda: _loss("MSSSIMLoss", weights=(2,)),
     "SSIMWarning": lambda: ssimfast.SSIMWarning("cause: fix"),
 }
-NEWER = ("MSSSIMLoss", "Geodesic", "SSIMWarning")  # 810ceeb lacks them, or cannot pickle them
+NEWER = (
+    "NoiseModel",
+    "MSSSIMLoss",
+    "Geodesic",
+    "SSIMWarning",
+)  # 810ceeb lacks them, or cannot pickle them
 
 
 def _use_loss(loss):
@@ -76,6 +82,7 @@ USES = {
     "Geodesic": lambda path: np.append(path([0, 0.3, 1]), path.length),
     "NeighborIndex": lambda index: index.query(X // 2, k=3).distances,
     "DictionaryPair": lambda pair: sparse.super_resolve(X, pair.low, pair.high, fidelity=0),
+    "NoiseModel": lambda noise: noise.variance([0, 9]),
     "SSIMLoss": _use_loss,
     "MSSSIMLoss": _use_loss,
     "SSIMWarning": str,
