@@ -17,7 +17,7 @@ MODULES = ["ssimfast"] + [
 
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples(name):
-    if name.startswith("ssimfast.cli"):
+    if name.startswith(("ssimfast.cli", "ssimfast.files")):
         pytest.importorskip("imagecodecs")
     module = pytest.importorskip(name, exc_type=ModuleNotFoundError)
     finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()

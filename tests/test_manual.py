@@ -15,7 +15,7 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def run(script, folder):
-    if re.search(r'ssimfast\.cli|"-m", "ssimfast"', script.read_text("utf-8")):
+    if re.search(r'ssimfast\.(cli|files)|"-m", "ssimfast"', script.read_text("utf-8")):
         pytest.importorskip("imagecodecs")
     command = [sys.executable, "-W", "error::RuntimeWarning", script]
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)

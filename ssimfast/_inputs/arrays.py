@@ -48,8 +48,8 @@ def as_array(value: Any, name: str) -> Array:
         )
     elif isinstance(value, str | bytes | os.PathLike):
         raise TypeError(
-            f"{name} must be an array, not a file name: read the image first, "
-            "or use the ssimfast command"
+            f"{name} must be an array, not a file name: read it with ssimfast.files.read, "
+            "or score the files with ssimfast.files.compare"
         )
     elif split_mask(value)[1] is not None:
         raise TypeError(f"{name} has masked entries, which this function cannot skip: fill them")

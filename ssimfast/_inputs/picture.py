@@ -1,13 +1,16 @@
 """Pixels with what is known of them, and the rules that give what a viewer would show."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ssimfast._types import Array
+from ssimfast._inputs.colors import Colors
+from ssimfast._types import Array, Mask
 
 BACKGROUNDS = {"white": 1.0, "grey": 128 / 255, "black": 0.0}
+BATCH = "TN"
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,12 @@ class Picture:
     With `alpha` set, the last channel is opacity, and `premultiplied` says how it is stored.
     `gain` is the factor by which the values have been scaled since decoding.
     `name` is what messages call it, such as its file's path.
+
+    `axes` has a letter for each axis but the last. First come those of `BATCH`, which list images:
+    T for time and N for any other. Then X, Y and Z, or Q for one that is only taken to be depth.
+    `named` is set if the user's axis options applied. The rest is what a file may declare: the
+    `span` of values in physical units, which samples are `valid`, what `colors` they stand for, and
+    the anatomical `directions` of the spatial axes, such as "RAS".
     """
 
     pixels: Array
@@ -26,6 +35,17 @@ class Picture:
     premultiplied: bool = False
     gain: float = 1.0
     name: str = ""
+    axes: str = "YX"
+    named: bool = False
+    span: float | None = None
+    valid: Mask | None = None
+    colors: Colors = None
+    directions: str = ""
+
+    @property
+    def batch(self) -> int:
+        """How many leading axes list images."""
+        return len(self.axes) - len(self.axes.lstrip(BATCH))
 
     @property
     def channels(self) -> int:
@@ -71,8 +91,18 @@ def orient(pixels: Array, orientation: Any) -> Array:
 
 def from_cmyk(inks: Array, peak: float) -> Array:
     """R = (1 - C)(1 - K) and so on. Further channels, such as alpha, are kept."""
-    rgb = (peak - inks[..., :3].astype(np.float64)) * ((peak - inks[..., 3:4]) / peak)
-    return np.concatenate([cast(rgb, inks.dtype), inks[..., 4:]], axis=-1)
+    result = np.empty((*inks.shape[:-1], inks.shape[-1] - 1), inks.dtype)
+    for rows in _strips(inks):
+        part = inks[rows]
+        rgb = (peak - part[..., :3].astype(np.float64)) * ((peak - part[..., 3:4]) / peak)
+        result[rows] = np.concatenate([cast(rgb, inks.dtype), part[..., 4:]], axis=-1)
+    return result
+
+
+def _strips(pixels: Array) -> Iterator[slice]:
+    """Parts of the first axis, to keep floats small."""
+    step = max(1, 2**18 // max(1, pixels[:1].size))
+    return (slice(top, top + step) for top in range(0, len(pixels), step))
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -107,8 +137,7 @@ def flatten(picture: Picture, background: float, data_range: float | None = None
             raise ValueError("transparency needs a value for white: pass data_range")
         level = background * (white or 0)
         flat = np.empty(color.shape, color.dtype)
-        step = max(1, 2**18 // color[0].size)  # in strips, to keep the floats small
-        for rows in (slice(top, top + step) for top in range(0, len(color), step)):
+        for rows in _strips(color):
             share = np.clip(alpha[rows] / float(opaque), 0, 1)
             front = color[rows] if picture.premultiplied else color[rows] * share
             flat[rows] = cast(front + level * (1 - share), flat.dtype)

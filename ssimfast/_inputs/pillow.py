@@ -1,10 +1,13 @@
 """A Pillow image as a `Picture`: upright, in grey or RGB, with all its bits and its opacity."""
 
 import struct
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ssimfast._inputs.colors import SRGB, declared
 from ssimfast._inputs.picture import Picture, from_cmyk, make_picture, orient
 from ssimfast._types import Array
 
@@ -31,21 +34,44 @@ def _png_key(key: Any, pixels: Array) -> Any:
     return key
 
 
+def strips(image: Any) -> Iterator[tuple[int, Any]]:
+    """Copies of `image` a few rows at a time, each after the number of its first row."""
+    step = max(1, 2**20 // max(1, image.width))
+    for top in range(0, max(1, image.height), step):
+        yield top, image.crop((0, top, image.width, min(top + step, image.height)))
+
+
+def _array(image: Any, mode: str) -> Array:
+    """`image` in `mode`. Taken whole, it would be copied two or three times."""
+    for top, strip in strips(image):
+        part = np.atleast_3d(np.asarray(strip if mode == image.mode else strip.convert(mode)))
+        if not top:
+            pixels = np.empty((image.height, *part.shape[1:]), part.dtype.newbyteorder("="))
+        pixels[top : top + len(part)] = part
+    return pixels
+
+
+def _has_grey_palette(image: Any) -> bool:
+    palette = image.getpalette() if image.mode == "P" else None
+    return bool(palette and palette[::3] == palette[1::3] == palette[2::3])
+
+
 def from_pillow(image: Any) -> Picture:
     """The current frame of `image`, which is loaded but not changed."""
     image.load()  # first, since this turns a TIFF upright and drops its tag
     orientation, key = exif_orientation(image), image.info.get("transparency")
-    mode = image.mode.partition(";")[0]
+    mode = image.mode
     # Pillow opens a GIF whose palette is a ramp as grey.
     if mode in ("P", "PA") or (image.format == "GIF" and mode == "L" and key is not None):
         mode = "RGBA" if image.has_transparency_data else "RGB"
-        image = image.copy().convert(mode)  # converting writes opacity into the source's palette
     elif mode == "1":
-        image, mode = image.convert("L"), "L"
-    elif mode not in (*_GREY_OR_RGB, *_STRAIGHT, *_PREMULTIPLIED, "CMYK"):
-        image, mode, key = image.convert("RGB"), "RGB", None
-    pixels = np.atleast_3d(np.asarray(image))
-    pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+        mode = "L"
+    elif mode.partition(";")[0] not in (*_GREY_OR_RGB, *_STRAIGHT, *_PREMULTIPLIED, "CMYK"):
+        mode, key = "RGB", None
+    if mode == "RGB" and _has_grey_palette(image):
+        pixels = np.broadcast_to(_array(image, "L"), (image.height, image.width, 3))
+    else:
+        pixels = _array(image, mode)
     alpha = mode in (*_STRAIGHT, *_PREMULTIPLIED)
     if mode == "CMYK":
         pixels = from_cmyk(pixels, 255)
@@ -55,4 +81,7 @@ def from_pillow(image: Any) -> Picture:
         shown = (pixels != key).any(axis=-1, keepdims=True)
         pixels, alpha = np.concatenate([pixels, shown * opaque], axis=-1), True
     pixels = orient(pixels, orientation)
-    return make_picture(pixels, alpha=alpha, premultiplied=mode in _PREMULTIPLIED)
+    picture = make_picture(pixels, alpha=alpha, premultiplied=mode in _PREMULTIPLIED)
+    colors = declared(image.info)
+    # An image that was made in memory has lost whatever its source declared.
+    return replace(picture, colors=colors if image.format or colors != SRGB else None)

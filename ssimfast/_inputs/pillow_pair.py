@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ssimfast._inputs.advice import warn
+from ssimfast._inputs.colors import mismatch
 from ssimfast._inputs.kinds import is_pillow
 from ssimfast._inputs.picture import BACKGROUNDS, Picture, flatten, make_picture, orient, rescale
 from ssimfast._inputs.pillow import exif_orientation, from_pillow
@@ -51,7 +52,11 @@ def as_shown(
             raise ValueError(f"{found}: leave out channel_axis, to compare them as they are shown")
         return images | {name: as_bands(image, name) for name, image in ours.items()}, channel_axis
 
-    pictures = {name: _picture(image, name) for name, image in ours.items()}
+    pictures = {name: as_picture(image, name) for name, image in ours.items()}
+    if len(pictures) == 2:
+        (first, x), (second, y) = pictures.items()
+        if cause := mismatch(y.colors, x.colors, first):
+            warn(f"{second} {cause}")
     like = max(pictures.values(), key=lambda picture: picture.peak or 0)
     for name, value in others.items():
         # An array does not say what its channels are, so it follows the image beside it.
@@ -92,7 +97,8 @@ def _band_mode(image: Any) -> str:
     return {"P": "RGB", "PA": "RGBA"}.get(image.mode, image.mode)
 
 
-def _picture(image: Any, name: str) -> Picture:
+def as_picture(image: Any, name: str) -> Picture:
+    """`image` as a viewer would take it, with a warning if Pillow has dropped bits."""
     _check_depth(image, name)
     return from_pillow(image)
 
@@ -108,7 +114,7 @@ def _check_depth(image: Any, name: str) -> None:
     if deep:
         warn(
             f"Pillow has cut {name} to 8 bits, but its file holds more, so differences may be "
-            "lost: score the files with the ssimfast command, which reads them whole"
+            "lost: read the file whole with ssimfast.files.read"
         )
 
 

@@ -1,13 +1,13 @@
 """The command's arguments and help."""
 
 import argparse
-from typing import Any
+from typing import Any, get_args
 
 import ssimfast
 from ssimfast._convention import PRESETS
-from ssimfast.cli._parser import Parser, new_parser, number
+from ssimfast.cli._parser import Parser, checked, new_parser, number
 from ssimfast.cli._tool_arguments import TOOLS
-from ssimfast.files._scoring import METRICS
+from ssimfast.files._options import METRICS, Fit, MapOf
 
 _COMPARE = """\
 examples:
@@ -15,9 +15,10 @@ examples:
   ssimfast a.png b.png --metric ssim,ms-ssim,psnr --format json
   ssimfast a.png b.png --map where.png --map-of d2
   ssimfast a.tif b.tif --data-range 4095 --mask tissue.png
-  ssimfast truth/ results/ --convention basicsr-y --format csv > scores.csv
-  ssimfast expected/ screenshots/ --min 0.99
-  ssimfast source.y4m encoded.mp4 --convention ffmpeg
+  ssimfast truth/ results/ --suffix x4 --crop 4 --convention basicsr-y --format csv
+  ssimfast expected/ screenshots/ --metric worst-ssim --min 0.7 --report diff.html
+  ssimfast source.y4m encoded.mp4 --convention ffmpeg --fit scale --pool p1 --min 0.9
+  ffmpeg -i encoded.mp4 -f yuv4mpegpipe - | ssimfast source.y4m -
 
 other commands, each with its own --help:
   ssimfast morph FIRST LAST OUTPUT      cross-fade along the SSIM geodesic
@@ -35,13 +36,8 @@ class _ShowConfig(argparse.Action):
         parser.exit()
 
 
-def _metrics(text: str) -> list[str]:
-    names = [name.strip().lower().replace("_", "-") for name in text.split(",")]
-    names = ["distance" if name == "ssim-distance" else name for name in names]
-    for name in names:
-        if name not in METRICS:
-            raise argparse.ArgumentTypeError(f"unknown {name!r}: choose from {', '.join(METRICS)}")
-    return names
+def _axes(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
 
 
 def _compare() -> Parser:
@@ -49,14 +45,14 @@ def _compare() -> Parser:
         "compare",
         "Score two images, volumes, videos or folders by structural similarity (SSIM).",
         _COMPARE,
-        reference="the original: a file or a folder",
+        reference="the original: a file, a folder, or - for standard input",
         distorted="what to compare with it",
     )
     add = parser.add_argument
     add(
         "--metric",
-        type=_metrics,
-        action="extend",
+        dest="metrics",
+        action="append",
         metavar="NAME[,NAME...]",
         help=f"any of {', '.join(METRICS)} (default: ssim)",
     )
@@ -70,14 +66,55 @@ def _compare() -> Parser:
     add("--luma", action="store_true", help="score brightness alone, not every channel or plane")
     add("--mask", metavar="FILE", help="score only the pixels where this image is not black")
     add("--omit-nan", action="store_true", help="leave out NaN pixels instead of failing")
+    add("--scales", type=int, metavar="N", help="fewer scales for ms-ssim and iw-ssim (default: 5)")
+
+    add = parser.add_argument_group("lining up").add_argument
+    add("--crop", type=int, metavar="N", help="leave out N pixels at every edge")
+    add(
+        "--fit",
+        choices=get_args(Fit),
+        help="keep the top left part that both have, or give DISTORTED the other's size and layout",
+    )
+    add(
+        "--suffix",
+        action="append",
+        metavar="TEXT",
+        help="an ending, such as _x4, to ignore when pairing names; may be repeated",
+    )
+    add(
+        "--batch-axis",
+        type=checked(_axes, bool, "an integer, or several with commas"),
+        metavar="AXIS",
+        help="the axis of the file's own array that lists separate images",
+    )
+    add(
+        "--offset",
+        type=int,
+        metavar="N",
+        help="skip N frames of REFERENCE, or if negative, of DISTORTED",
+    )
+    add("--frames", type=int, metavar="N", help="score at most N frames")
+    add("--shortest", action="store_true", help="stop at the end of the shorter video")
+    add("--raw", metavar="WxH:FORMAT", help="read video with no header, such as 1920x1080:yuv420p")
+
+    add = parser.add_argument_group("judging").add_argument
+    add(
+        "--pool",
+        metavar="mean|min|harmonic|pN",
+        help="the figure that the last row shows and the gate tests (default: mean)",
+    )
+    for name, fails in ("min", "similarity is below"), ("max", "distance is above"):
+        text = f"exit 1 if the first {fails} this"
+        add(f"--{name}", dest=f"{name}_score", type=number, metavar="SCORE", help=text)
+    add("--report", metavar="FILE.html", help="write a page with plots and the worst pictures")
     add(
         "--map",
         metavar="FILE",
         help="write a heat map, or raw values if FILE ends in .npy; for folders, a folder of PNGs",
     )
-    add("--map-of", choices=("ssim", "d1", "d2"), help="what --map shows (default: ssim)")
-    add("--min", type=number, metavar="SCORE", help="exit 1 if the first similarity is below this")
-    add("--max", type=number, metavar="SCORE", help="exit 1 if the first distance is above this")
+    add("--map-of", choices=get_args(MapOf), help="what --map shows (default: ssim)")
+
+    add = parser.add_argument
     add("--version", action="version", version=f"ssimfast {ssimfast.__version__}")
     add(
         "--show-config",

@@ -1,139 +1,148 @@
-"""The main command: compare two images, two videos or two folders."""
+"""The main command: print the comparison of two images, two videos or two folders."""
 
 import contextlib
-import os
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields
+from typing import Any
 
-from ssimfast._convention import Convention
-from ssimfast._inputs.picture import BACKGROUNDS
-from ssimfast.cli._parser import UsageError
 from ssimfast.cli._report import REPORTS, Record
-from ssimfast.cli._terminal import complain, printable, progress
-from ssimfast.files import _write
-from ssimfast.files._compare import Comparison
-from ssimfast.files._disk import FileError, extension
-from ssimfast.files._formats.base import Reading
-from ssimfast.files._frames import FrameScorer
-from ssimfast.files._read import read_mask
-from ssimfast.files._scoring import METRICS, Scorer, maskable
+from ssimfast.cli._terminal import complain, progress
+from ssimfast.files import Comparison, FileError
+from ssimfast.files._compare import Folders, Run, start
+from ssimfast.files._disk import printable
+from ssimfast.files._options import METRICS, Options
 
 
-def compare(options: Namespace) -> int:
+def compare(arguments: Namespace) -> int:
     """Print the scores, and return the exit status."""
-    job = _Run(options)
-    if os.path.isdir(options.reference) and os.path.isdir(options.distorted):
-        job.folders()
-    else:
-        job.files()
-    return 2 if job.report.errors else 1 if job.failed else 0
+    given = {field.name: getattr(arguments, field.name) for field in fields(Options)}
+    options = Options(**{name: value for name, value in given.items() if value is not None})
+    with start(arguments.reference, arguments.distorted, options) as run:
+        printer = _Printer(run, arguments)
+        result = printer.rows() if run.kind in ("video", "folders") else printer.single()
+    return 2 if printer.report.errors or not result else 0 if result.passed else 1
 
 
-def _scorer(options: Namespace) -> Scorer:
-    metrics = tuple(dict.fromkeys(options.metric or ["ssim"]))
-    if options.mask is not None or options.omit_nan:
-        for name in metrics:
-            if not maskable(name):
-                raise UsageError(f"{name} cannot leave pixels out: drop --mask and --omit-nan")
-    convention = Convention.preset(options.convention)
-    if options.luma and convention.color != "ycbcr":  # which is a luma already
-        convention = replace(convention, color="luma")
-    return Scorer(
-        metrics=metrics,
-        convention=convention,
-        data_range=options.data_range,
-        background=BACKGROUNDS[options.background],
-        mask=None if options.mask is None else read_mask(options.mask, options.max_pixels),
-        omit_nan=options.omit_nan,
-        reading=Reading(options.max_pixels, options.channel_axis),
-    )
+def _record(result: Comparison) -> dict[str, Any]:
+    """What JSON has of a frame, a pair or the whole."""
+    record: dict[str, Any] = {"data_range": result.data_range} if result.axes else {}
+    record["scores"] = result.scores
+    record |= {name: part for name in ("planes", "worst_window") if (part := getattr(result, name))}
+    return record | (_details(result) if result.axes else {})
 
 
-def _limits(options: Namespace, metrics: tuple[str, ...]) -> dict[str, float]:
-    """The bound on each gated metric: the first similarity, and the first distance."""
-    limits = {}
-    for flag, other, similarity in ("min", "max", True), ("max", "min", False):
-        if (limit := getattr(options, flag)) is not None:
-            gated = next((m for m in metrics if METRICS[m].similarity == similarity), None)
-            if gated is None:
-                better = "lower" if similarity else "higher"
-                raise UsageError(
-                    f"{better} is better for {metrics[0]}: use --{other}, not --{flag}"
-                )
-            limits[gated] = limit
-    return limits
+def _details(result: Comparison) -> dict[str, Any]:
+    details: dict[str, Any] = {"shape": result.shape, "axes": result.axes} if result.axes else {}
+    if result.summary:
+        details["summary"] = {metric: asdict(each) for metric, each in result.summary.items()}
+    return details | {
+        "gates": [*map(asdict, result.gates)],
+        "passed": result.passed,
+        "warnings": result.warnings,
+    }
 
 
-class _Run:
-    def __init__(self, options: Namespace) -> None:
-        if options.map_of and options.map is None:
-            raise UsageError("--map-of needs --map FILE")
-        self.options, self.scorer = options, _scorer(options)
-        self.limits = _limits(options, self.scorer.metrics)
-        self.names = {"reference": options.reference, "distorted": options.distorted}
-        paths, field = list(self.names.values()), options.map_of or "ssim"
-        self.comparison = Comparison(paths, self.scorer, options.workers, options.map, field)
-        convention = {"name": options.convention, **asdict(self.scorer.convention)}
-        self.report = REPORTS[options.format](
-            {"convention": convention, **self.names, "mask": options.mask}
-        )
-        self.failed = False
+def _tell_of_gates(result: Comparison, pool: str | None = None) -> None:
+    for gate in (gate for gate in result.gates if not gate.passed):
+        side = "below --min" if METRICS[gate.metric].similarity else "above --max"
+        figure = f"{pool} {gate.metric}" if pool and result.summary else gate.metric
+        complain(f"{result.distorted}: {figure} {gate.score} is {side} {gate.limit}")
 
-    def gate(self, path: str, record: Record) -> None:
-        for metric, limit in self.limits.items():
-            score, similarity = record["scores"][metric], METRICS[metric].similarity
-            if score < limit if similarity else score > limit:
-                self.failed = True
-                side = "below --min" if similarity else "above --max"
-                complain(f"{path}: {metric} {score} is {side} {limit}")
 
-    def files(self) -> None:
-        result = self.comparison.files()
-        if isinstance(result, FrameScorer):
-            self.video(result)
-        else:
-            self.report.single(self.names, result)
-            self.gate(self.options.distorted, result)
+class _Printer:
+    def __init__(self, run: Run, arguments: Namespace) -> None:
+        self.run, self.pool = run, run.options.pool
+        self.names = {"reference": arguments.reference, "distorted": arguments.distorted}
+        convention = {"name": arguments.convention, **asdict(run.options.convention)}
+        aligned = ("crop", "fit", "offset", "frames", "shortest", "scales")
+        alignment = {name: value for name in aligned if (value := getattr(run.options, name))}
+        header = {"convention": convention, **self.names, "mask": arguments.mask}
+        self.report = REPORTS[arguments.format](header | {"alignment": alignment})
 
-    def video(self, frames: FrameScorer) -> None:
-        report, mean = self.report, None
+    def single(self) -> Comparison:
+        with progress("frames") as show:
+            frames = [step for step in self.run.steps(show) if isinstance(step, Comparison)]
+        result = self.run.result()
+        record = _record(result)
+        if frames:
+            record["frames"] = [{"frame": frame.name, **_record(frame)} for frame in frames]
+            record |= self._pooled(result)
+        self._write_page(result)
+        self.report.single(self.names, record)
+        _tell_of_gates(result, self.pool)
+        return result
+
+    def rows(self) -> Comparison | None:
+        run, report = self.run, self.report
+        folders = run if isinstance(run, Folders) else None
+        if folders:
+            report.begin("pairs", max([4, *(len(printable(m.name)) for m in folders.matches)]))
         try:
-            with progress("frames", between_rows=True) as show:
-                for record in frames.frames(show):
-                    if not report.rows:
-                        if self.options.map is not None:
-                            raise UsageError("--map is for still images and volumes, not videos")
-                        report.header["data_range"] = frames.data_range
-                        report.begin("frames", 6)
-                    report.row({"frame": report.rows + 1}, record)
-            mean = frames.mean()
+            with (
+                progress("pairs" if folders else "frames", between_rows=True) as show,
+                contextlib.closing(run.steps(show)) as steps,
+            ):
+                for step in steps:
+                    self._row(step)
         except FileError as error:
             if not report.rows:
                 raise
+            run.relay()
             report.error(error)
-        report.end(mean)
-        if mean:
-            self.gate(self.options.distorted, mean)
+            report.end(None, {"mean": None, "passed": False, "warnings": run.warnings})
+            return None
+        result = run.result()
+        try:
+            self._write_page(result)
+        except FileError as error:
+            report.error(error)
+        more = {**self._pooled(result), **_details(result)}
+        more["passed"] = result.passed and not report.errors
+        if folders:
+            more["left_out"] = len(result.left_out)
+        report.end({self.pool or "mean": _record(_bare(result))} if result.scores else None, more)
+        if folders:
+            self._remark(result)
+        if self.pool or not folders:
+            _tell_of_gates(result, self.pool)
+        return result
 
-    def folders(self) -> None:
-        maps, report = self.options.map, self.report
-        if maps is not None and extension(maps) in _write.STILLS and not os.path.isdir(maps):
-            raise UsageError("with two folders, --map must name a folder")
-        matches, problems = self.comparison.match()
-        report.begin("pairs", max([4, *(len(printable(match.name)) for match in matches)]))
-        for problem in problems:
-            report.error(problem)
-        sums = dict.fromkeys(self.scorer.metrics, 0.0)
-        results = self.comparison.pairs(matches)
-        with contextlib.closing(results), progress("pairs", between_rows=True) as show:
-            show(0, len(matches))
-            for done, (match, result) in enumerate(zip(matches, results, strict=True), 1):
-                if isinstance(result, FileError):
-                    report.error(result)
-                else:
-                    report.row(match._asdict(), result)
-                    self.gate(match.distorted, result)
-                    sums = {name: total + result["scores"][name] for name, total in sums.items()}
-                show(done, len(matches))
-        means = {name: total / max(1, report.rows) for name, total in sums.items()}
-        report.end({"scores": means} if report.rows else None)
+    def _row(self, step: Comparison | FileError) -> None:
+        report = self.report
+        if isinstance(step, FileError):
+            report.error(step)
+        elif self.run.kind == "folders":
+            labels = {"name": step.name, "reference": step.reference, "distorted": step.distorted}
+            report.row(labels, _record(step))
+            _tell_of_gates(step)
+        else:
+            if not report.rows:
+                report.header["data_range"] = self.run.data_range
+                report.begin("frames", 6)
+            report.row({"frame": step.name}, _record(step))
+
+    def _pooled(self, result: Comparison) -> Record:
+        if not result.scores:
+            return {"mean": None}
+        pooled = {"pool": self.pool or "mean", **_record(_bare(result))}
+        place = {"worst_window": result.worst_window} if result.worst_window else {}
+        return {"mean": _record(self.run.pooled("mean")), "pooled": pooled, **place}
+
+    def _remark(self, result: Comparison) -> None:
+        if count := len(result.left_out):
+            names = ", ".join(result.left_out[:3]) + ", ..." * (count > 3)
+            what = "file that is hidden or is no picture" if count == 1 else "hidden or other files"
+            self.report.remark(f"left out {count} {what}: {names}")
+        equal = result.summary["psnr"].infinite if "psnr" in result.summary else 0
+        if 0 < equal < self.report.rows and self.pool in (None, "mean"):
+            self.report.remark(f"the mean psnr leaves out {equal} equal pair{'s' * (equal > 1)}")
+
+    def _write_page(self, result: Comparison) -> None:
+        if (path := self.run.options.report) is not None:
+            from ssimfast.files._page import write_report
+
+            write_report(self.run, result, path)
+
+
+def _bare(result: Comparison) -> Comparison:
+    return Comparison(result.scores, result.planes)

@@ -4,6 +4,7 @@ import contextlib
 import io
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from ssimfast._inputs.advice import SSIMWarning
 from ssimfast.cli._arguments import parse
 from ssimfast.cli._terminal import complain
+from ssimfast.files._advice import as_flags, prefix
 from ssimfast.files._disk import describe
 
 
@@ -42,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _quiet_decoders():
+        with as_flags():
             status = _run(sys.argv[1:] if argv is None else list(argv))
         sys.stdout.flush()
         return status
@@ -62,13 +64,14 @@ def _run(arguments: list[str]) -> int:
         options = parse(arguments)
     except SystemExit:  # --help, --version or --show-config has printed its answer
         return 0
-    if options.command == "compare":
-        from ssimfast.cli._compare import compare
+    with _shown_warnings(options.strict) as options.warnings:
+        if options.command == "compare":
+            from ssimfast.cli._compare import compare
 
-        return compare(options)
-    from ssimfast.cli import _tools
+            return compare(options)
+        from ssimfast.cli import _tools
 
-    getattr(_tools, options.command)(options)
+        getattr(_tools, options.command)(options)
     return 0
 
 
@@ -81,15 +84,29 @@ def _drop_output() -> None:
 
 
 @contextlib.contextmanager
-def _quiet_decoders() -> Iterator[None]:
-    """Hide remarks on harmless oddities in files, and show other warnings as one line."""
+def _shown_warnings(strict: bool) -> Iterator[list[str]]:
+    """Hide remarks on harmless oddities in files. Show others as one line, and list them."""
+    shown: list[str] = []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        # The mathematics knows nothing of flags.
+        text = re.sub(
+            r"(?<=pass )(data_range|sigma)=", lambda found: prefix(found[1]), str(message)
+        )
+        if strict and isinstance(message, SSIMWarning):
+            raise SSIMWarning(f"{text} (an error under --strict)")
+        shown.append(text)
+        complain(f"warning: {text}")
+
     handler = logging.NullHandler()
     logging.root.addHandler(handler)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imagecodecs|av)\b")
+            warnings.filterwarnings(
+                "ignore", module=r"(PIL|tifffile|imagecodecs|av|pydicom|nibabel)\b"
+            )
             warnings.filterwarnings("always", category=SSIMWarning)
-            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
-            yield
+            warnings.showwarning = show
+            yield shown
     finally:
         logging.root.removeHandler(handler)

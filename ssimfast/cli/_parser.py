@@ -63,7 +63,7 @@ def new_parser(command: str, description: str, epilog: str, **files: str) -> Par
         "--channel-axis",
         type=int,
         metavar="AXIS",
-        help="the axis of a .npy array or TIFF stack that holds channels, not depth",
+        help="the axis of the file's own array that holds channels",
     )
     add(
         "--max-pixels",
@@ -72,6 +72,7 @@ def new_parser(command: str, description: str, epilog: str, **files: str) -> Par
         metavar="N",
         help="refuse larger images before decoding them (default: 1e9)",
     )
+    parser.add_argument("--strict", action="store_true", help="make every warning an error")
     if command != "morph":
         parser.add_argument(
             "--workers",

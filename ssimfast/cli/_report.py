@@ -9,13 +9,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ssimfast._version import __version__
-from ssimfast.cli._terminal import clear, complain, printable
-from ssimfast.files._scoring import Record
+from ssimfast.cli._terminal import clear, complain
+from ssimfast.files._disk import printable
+from ssimfast.files._results import number
 
-
-def number(value: float) -> str:
-    """Six decimals, or six digits where decimals would hide them."""
-    return f"{value:.5e}" if 0 < abs(value) < 1e-3 else f"{value:.6f}"
+Record = Mapping[str, Any]  # "scores", and what else is known of one pair or frame
 
 
 def flat(record: Record) -> dict[str, float]:
@@ -60,9 +58,14 @@ class Report:
         self.errors.append(str(error))
         complain(str(error))
 
-    def end(self, mean: Record | None) -> None:
-        if mean:
-            self._write({"": "mean"}, mean)
+    def remark(self, message: str) -> None:
+        """Say what JSON has a field for."""
+        complain(message)
+
+    def end(self, last: Record | None, more: Record) -> None:
+        """Close the list. `last` has the pooled record under its label, and `more` is for JSON."""
+        for label, record in (last or {}).items():
+            self._write({"": label}, record)
 
     def _write(self, labels: Record, record: Record) -> None:
         columns = flat(record)
@@ -85,10 +88,10 @@ class _Csv(Report):
     def single(self, labels: Record, record: Record) -> None:
         self._write(labels, record)
 
-    def end(self, mean: Record | None) -> None:
+    def end(self, last: Record | None, more: Record) -> None:
         # Among file names, "mean" would pass for one more file.
-        if mean and self._titles == ["frame"]:
-            self._write({"frame": "mean"}, mean)
+        if last and self._titles == ["frame"]:
+            super().end(last, more)
 
     def _write(self, labels: Record, record: Record) -> None:
         writer, columns = csv.writer(sys.stdout, lineterminator="\n"), flat(record)
@@ -120,9 +123,12 @@ class _Json(Report):
     def begin(self, items: str, width: int) -> None:
         print(f'{{\n{_members(self.header)},\n  "{items}": [')
 
-    def end(self, mean: Record | None) -> None:
+    def remark(self, message: str) -> None:
+        pass
+
+    def end(self, last: Record | None, more: Record) -> None:
         print(self._held, end="\n" if self._held else "")
-        print(f"  ],\n{_members({'mean': mean, 'errors': self.errors})}\n}}")
+        print(f"  ],\n{_members({**more, 'errors': self.errors})}\n}}")
 
     _held = ""
 

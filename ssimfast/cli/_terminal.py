@@ -3,20 +3,9 @@
 import contextlib
 import sys
 import time
-import unicodedata
 from collections.abc import Callable, Iterator
 
-_BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
-
-
-def printable(text: str) -> str:
-    """`text` with whatever could break a line or steer a terminal spelled as an escape."""
-    return "".join(
-        ascii(char)[1:-1]
-        if char in _BIDI_CONTROLS or unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
-        else char
-        for char in text
-    )
+from ssimfast.files._disk import printable
 
 
 def _draw(line: str) -> None:

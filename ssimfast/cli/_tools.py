@@ -10,8 +10,9 @@ import numpy as np
 from ssimfast._inputs.picture import BACKGROUNDS, Picture
 from ssimfast._types import Array
 from ssimfast.cli._report import REPORTS
-from ssimfast.cli._terminal import complain, progress
+from ssimfast.cli._terminal import progress
 from ssimfast.files import _draw, _write
+from ssimfast.files._advice import warn
 from ssimfast.files._disk import FileError, Outputs, blame, extension
 from ssimfast.files._formats.base import Reading
 from ssimfast.files._round_trip import Store, as_grey, load
@@ -78,7 +79,7 @@ def morph(options: Namespace) -> None:
 def _warn_of_leftovers(folder: str, names: Iterable[str]) -> None:
     others = set(os.listdir(folder)) - set(map(os.path.basename, names))
     if count := sum(name.startswith("frame") and name.endswith(".png") for name in others):
-        complain(f"warning: {folder}: also holds {count} frames from before")
+        warn(folder, f"also holds {count} frames from before")
 
 
 def denoise(options: Namespace) -> None:
@@ -105,8 +106,9 @@ def denoise(options: Namespace) -> None:
             workers=options.workers,
             progress=show,
         )
-    _write.write_picture(outputs, options.output, store(result), store.white)
+    result = store(result)
     store.warn_of_clipping()
+    _write.write_picture(outputs, options.output, result, store.white)
 
 
 def residual(options: Namespace) -> None:
@@ -155,7 +157,7 @@ def residual(options: Namespace) -> None:
         _write.write_picture(outputs, options.map, _draw.sheet(panels, columns=4), 255)
     names = {"noisy": options.noisy, "denoised": options.denoised}
     header = {"data_range": data_range / noisy.gain, "alpha": options.alpha}
-    REPORTS[options.format](header).single(names, {"scores": scores})
+    REPORTS[options.format](header).single(names, {"scores": scores, "warnings": options.warnings})
 
 
 def _average(array: Array) -> Array:

@@ -4,26 +4,51 @@ import contextlib
 import os
 import re
 import stat
+import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from ssimfast._inputs import advice
+from ssimfast._inputs.advice import SSIMWarning
+
+_BIDI_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
-class FileError(Exception):
-    """A problem that the user can fix, worded as ``file: cause``."""
+class FileError(ValueError):
+    """A file cannot be read, compared or written. The message is ``file: cause``.
+
+    Attributes
+    ----------
+    path, cause : str
+        The two parts of the message.
+    result : Comparison or None
+        From `compare` of two folders, the result for the pairs that could be scored.
+    """
 
     def __init__(self, path: str, cause: str) -> None:
-        super().__init__(f"{path}: {cause}")
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+        self.result: Any = None
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}"
+
+
+class MismatchError(FileError):
+    """The pictures were read, and differ in a way that no score can tell."""
 
 
 class RefusalError(ValueError):
     """Why a sound file is not read. `blame` adds only the file's name."""
 
 
-def warn(path: str, cause: str) -> None:
-    """Remark on a file, in the form of a `FileError`."""
-    advice.warn(f"{path}: {cause}")
+def printable(text: str) -> str:
+    """`text` with whatever could break a line or steer a terminal spelled as an escape."""
+    return "".join(
+        ascii(char)[1:-1]
+        if char in _BIDI_CONTROLS or unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
+        else char
+        for char in text
+    )
 
 
 def describe(error: BaseException) -> str:
@@ -38,7 +63,7 @@ def blame(path: str, doing: str = "") -> Iterator[None]:
     """Report any failure as one of `path`. On damaged data, decoders raise every type there is."""
     try:
         yield
-    except (FileError, BrokenPipeError):
+    except (FileError, BrokenPipeError, SSIMWarning):
         raise
     except Exception as error:
         context = (
@@ -56,7 +81,7 @@ def open_input(path: str) -> BinaryIO:
         if stat.S_ISDIR(mode):
             raise FileError(path, "is a folder, where a file is needed")
         if not stat.S_ISREG(mode):  # opening a pipe could wait for ever
-            raise FileError(path, "is not a regular file: save its contents to one first")
+            raise FileError(path, "is not a regular file: save it to one, or pipe it to '-'")
         return open(path, "rb")
 
 

@@ -1,174 +1,166 @@
-"""Score two videos or animations frame by frame, plane by plane."""
+"""Pair the frames of two videos or animations, and bring them to one size and layout."""
 
 import contextlib
 import math
-from collections.abc import Generator, Iterator
-from itertools import zip_longest
+from collections.abc import Generator, Iterator, Sequence
+from itertools import count, islice
 
 import numpy as np
 
-from ssimfast._inputs.misfit import NOTHING, merged
-from ssimfast._inputs.picture import Picture, flatten
-from ssimfast._types import Array, Mask, Progress, Shape
-from ssimfast.files._disk import FileError, warn
+from ssimfast._inputs.colors import from_code_points, mismatch
+from ssimfast._inputs.picture import BACKGROUNDS, flatten
+from ssimfast._types import Array
+from ssimfast.files._advice import option, warn
+from ssimfast.files._convert import Converter
+from ssimfast.files._disk import FileError, MismatchError, blame
 from ssimfast.files._formats.base import Source
-from ssimfast.files._formats.planes import Frame
+from ssimfast.files._formats.planes import Frame, Tags
 from ssimfast.files._formats.video import read_video
-from ssimfast.files._parallel import ordered_map
+from ssimfast.files._options import Options
 from ssimfast.files._read import read_animation
-from ssimfast.files._scoring import OPTION, Pair, Record, Scorer, Scores
+from ssimfast.files._scoring import fit_advice
+
+_MATRICES = {1: "BT.709", 5: "BT.601", 6: "BT.601", 7: "SMPTE 240M", 9: "BT.2020", 10: "BT.2020"}
+_UNSPECIFIED = 2
 
 
-def _read(source: Source, scorer: Scorer, threads: int) -> Generator[Frame, None, None]:
+def read_frames(source: Source, options: Options, threads: int) -> Generator[Frame, None, None]:
     if source.format.demuxers:
-        yield from read_video(source, scorer.reading, threads)
+        yield from read_video(source, options.reading, threads)
         return
-    for picture in read_animation(source, scorer.reading):
-        pixels = flatten(picture, scorer.background).pixels
+    for picture in read_animation(source, options.reading):
+        pixels = flatten(picture, BACKGROUNDS[options.background]).pixels
         planes = np.moveaxis(np.broadcast_to(pixels, (*pixels.shape[:2], 3)), -1, 0)
-        yield Frame(dict(zip("rgb", planes, strict=True)), 8, "gbrp", True, 0)
-
-
-def _deepen(frame: Frame, bits: int) -> dict[str, Array]:
-    """The planes at `bits`, as an encoder would have raised them."""
-    if frame.bits == bits:
-        return frame.planes
-    planes = {name: p.astype(np.uint16) << (bits - frame.bits) for name, p in frame.planes.items()}
-    if frame.full_range:  # white must stay white, so the top bits are repeated below
-        planes.update({name: p | p >> frame.bits for name, p in planes.items() if name not in "uv"})
-    return planes
-
-
-class FrameScorer:
-    """Scores for each frame of two sources, then for the whole."""
-
-    def __init__(self, reference: Source, distorted: Source, scorer: Scorer, threads: int) -> None:
-        for source, other in (reference, distorted), (distorted, reference):
-            if not source.moving:
-                with contextlib.closing(_read(other, scorer, 1)) as frames:
-                    next(frames)  # if it is no video after all, that is the thing to say
-                raise FileError(source.path, f"is a still image but {other.path} is not")
-        self._sources, self._scorer = (reference, distorted), scorer
-        self._threads = min(threads, 16)  # each holds frames, and decoders gain nothing from more
-        # PSNR is pooled as squared error, or one perfect plane or frame would make it infinite.
-        self._pooled = tuple(dict.fromkeys("mse" if m == "psnr" else m for m in scorer.metrics))
-        self._sums: dict[str, Scores] = {}
-        self._count = 0
-        self.data_range = math.nan
-
-    def frames(self, progress: Progress | None = None) -> Iterator[Record]:
-        """A record for each frame. A fault is raised after the frames that came before it."""
-        with contextlib.closing(self._pairs()) as pairs:
-            for planes, total in ordered_map(self._score, pairs, self._threads):
-                self._count += 1
-                for name, scores in planes.items():
-                    sums = self._sums.setdefault(name, dict.fromkeys(scores, 0.0))
-                    for metric, value in scores.items():
-                        sums[metric] += value
-                yield self._record(planes)
-                if progress:
-                    progress(self._count, total)
-
-    def mean(self) -> Record:
-        """The record of all the frames so far."""
-        return self._record(
-            {
-                name: {metric: value / self._count for metric, value in sums.items()}
-                for name, sums in self._sums.items()
-            }
+        yield Frame(
+            dict(zip("rgb", planes, strict=True)), 8, "gbrp", True, 0, colors=picture.colors
         )
 
-    def _record(self, planes: dict[str, Scores]) -> Record:
-        def shown(scores: Scores) -> Scores:
-            error = scores.get("mse")
-            psnr = 10 * math.log10(self.data_range**2 / error) if error else math.inf
-            return {m: psnr if m == "psnr" else scores[m] for m in self._scorer.metrics}
 
-        parts = {name: shown(scores) for name, scores in planes.items() if name}
-        return {"scores": shown(planes[""])} | ({"planes": parts} if len(parts) > 1 else {})
+def luma_only(options: Options, *frames: Frame) -> bool:
+    """Whether the Y planes alone are scored."""
+    wanted = options.convention.color in ("luma", "luma-unrounded", "ycbcr")
+    alike = len({frame.layout == "xyz" for frame in frames}) == 1  # CIE Y is not a luma
+    return wanted and alike and all("y" in frame.planes for frame in frames)
 
-    def _pairs(self) -> Generator[tuple[Frame, Frame], None, None]:
-        first, second = (source.path for source in self._sources)
+
+def steps(full: Sequence[int], plane: Array) -> list[int]:
+    """The pixels, of a frame of size `full`, that each sample of `plane` stands for."""
+    return [math.ceil(whole / part) for whole, part in zip(full, plane.shape, strict=False)]
+
+
+def cut(frame: Frame, start: int, height: int, width: int) -> Frame:
+    """A part of `frame`, with the chroma that ffmpeg's exact ``crop`` keeps."""
+    planes = {}
+    for name, plane in frame.planes.items():
+        along = zip(steps(frame.shape, plane), (height, width), strict=True)
+        planes[name] = plane[*(slice(start // n, start // n - (-side // n)) for n, side in along)]
+    return frame._replace(planes=planes)
+
+
+def _size(frame: Frame) -> str:
+    return "{1}x{0}".format(*frame.shape)
+
+
+def _differing_tags(ours: Tags, theirs: Tags) -> tuple[str, str] | None:
+    """What two videos that both say so say of their colours, if that differs."""
+    both = [
+        (a, b) if _UNSPECIFIED not in (a, b) else (1, 1) for a, b in zip(ours, theirs, strict=True)
+    ]
+    matrices, primaries, transfers = both
+    if len({_MATRICES.get(code) for code in matrices} - {None}) == 2:
+        return f"the {_MATRICES[matrices[0]]} matrix", f"the {_MATRICES[matrices[1]]} matrix"
+    transfers = (1, 1) if {*transfers} <= {1, 6, 13, 14, 15} else transfers  # nearly one curve
+    first, second = map(from_code_points, primaries, transfers)
+    return (first, second) if first != second else None
+
+
+class FramePairs:
+    """The frames of two sources, side by side in display order."""
+
+    def __init__(self, sources: Sequence[Source], options: Options, threads: int) -> None:
+        for source, other in (sources, sources[::-1]):
+            if not source.moving:
+                with contextlib.closing(read_frames(other, options, 1)) as frames:
+                    next(frames)  # if it is no video after all, that is the thing to say
+                raise MismatchError(source.name, f"is a still image but {other.name} is not")
+        self._sources, self._options, self._threads = sources, options, threads
+        self._first, self._second = (source.name for source in sources)
+        self._convert: Converter | None = None
+        self._rates = ""
+
+    def __iter__(self) -> Generator[tuple[Frame, Frame], None, None]:
+        options, kind = self._options, None
+        skipped = max(options.offset, 0), max(-options.offset, 0)
         with contextlib.ExitStack() as stack:
-            readers = [
-                stack.enter_context(contextlib.closing(_read(s, self._scorer, self._threads)))
-                for s in self._sources
-            ]
-            kind, yardstick, extents = None, None, [NOTHING, NOTHING]
-            for done, (x, y) in enumerate(zip_longest(*readers)):
+            readers = []
+            for source, skip in zip(self._sources, skipped, strict=True):
+                frames = read_frames(source, options, self._threads)
+                stack.callback(frames.close)
+                readers.append(islice(frames, skip, options.frames and skip + options.frames))
+            for done in count():
+                x, y = (next(reader, None) for reader in readers)
                 if x is None or y is None:
-                    longer = done + 1 + sum(1 for _ in readers[x is None])
-                    ours, theirs = (done, longer) if y is None else (longer, done)
-                    raise FileError(second, f"has {ours} frames but {first} has {theirs}")
-                sizes = ["{1}x{0}".format(*next(iter(f.planes.values())).shape) for f in (x, y)]
+                    return self._end(done, [x, y], readers)
                 where = f" at frame {done + 1}" if done else ""
-                if sizes[0] != sizes[1]:
-                    raise FileError(
-                        second, f"is {sizes[1]} but {first} is {sizes[0]}{where}: scale one of them"
-                    )
-                if x.layout != y.layout and not self._luma_planes(x, y):
-                    raise FileError(
-                        second, f"is {y.layout} but {first} is {x.layout}{where}: convert one"
-                    )
+                y = self._fitted(x, y, where)
                 if kind is None:
                     kind = x.layout, max(x.bits, y.bits)
-                    self.data_range = self._scorer.data_range or 2 ** kind[1] - 1
-                    if x.full_range != y.full_range and x.layout == y.layout:
-                        full = first if x.full_range else second
-                        warn(full, "only this video is marked as full range")
+                    self._advise(x, y)
                 elif kind != (x.layout, max(x.bits, y.bits)):
-                    raise FileError(second, f"the pixel format changes{where}")
-                if yardstick := self._scorer.yardstick(self.data_range):
-                    for index, frame in enumerate((x, y)):
-                        least, high = yardstick.survey(next(iter(frame.planes.values())), None)
-                        gain = 1 << kind[1] - frame.bits
-                        extents[index] = merged(extents[index], (gain * least, gain * high))
+                    raise FileError(self._second, f"the pixel format changes{where}")
                 yield x, y
-            if yardstick and (fault := yardstick.fault(extents, alike=True)):
-                warn(second, yardstick.describe(fault, extents, OPTION))
 
-    def _luma_planes(self, *frames: Frame) -> bool:
-        wanted = self._scorer.convention.color in ("luma", "luma-unrounded", "ycbcr")
-        alike = len({frame.layout == "xyz" for frame in frames}) == 1  # CIE Y is not a luma
-        return wanted and alike and all("y" in frame.planes for frame in frames)
+    def _fitted(self, x: Frame, y: Frame, where: str) -> Frame:
+        options = self._options
+        alike = x.layout == y.layout or luma_only(options, x, y)
+        if options.fit == "scale" and (x.shape, alike, x.limited) != (y.shape, True, y.limited):
+            with blame(self._second, "cannot scale it"):
+                self._convert = self._convert or Converter()
+                return self._convert(y, x._replace(bits=max(x.bits, y.bits)))
+        if x.shape != y.shape and options.fit is None:
+            cause = f"is {_size(y)} but {self._first} is {_size(x)}{where}: {fit_advice()}"
+            raise MismatchError(self._second, cause)
+        if not alike:
+            fix = f"{option('fit', 'scale')} converts it"
+            if "y" in x.planes and "y" in y.planes and "xyz" not in (x.layout, y.layout):
+                fix += f", and {option('luma', True)} needs no conversion"
+            cause = f"is {y.layout} but {self._first} is {x.layout}{where}: {fix}"
+            raise MismatchError(self._second, cause)
+        return y
 
-    def _score(self, frames: tuple[Frame, Frame]) -> tuple[dict[str, Scores], int]:
-        """Scores by plane, and under "" their mean weighted by area."""
-        bits = max(frame.bits for frame in frames)
-        stacks = [
-            {name: plane[..., None] for name, plane in _deepen(frame, bits).items()}
-            for frame in frames
-        ]
-        if self._luma_planes(*frames):
-            stacks = [{"y": stack["y"]} for stack in stacks]
-        elif "r" in stacks[0] and self._scorer.convention.color != "channels":
-            stacks = [{"rgb": np.dstack(list(stack.values()))} for stack in stacks]
-        planes: dict[str, Scores] = {}
-        areas, mask = {}, None
-        for name in stacks[0]:
-            x, y = (
-                Picture(stack[name], 2**bits - 1, name=source.path)
-                for source, stack in zip(self._sources, stacks, strict=True)
+    def _advise(self, x: Frame, y: Frame) -> None:
+        first, second, options = self._first, self._second, self._options
+        if x.limited != y.limited:
+            fix = f"{option('fit', 'scale')} converts the range"
+            warn(first if y.limited else second, f"only this video is marked as full range: {fix}")
+        if tags := _differing_tags(y.tags, x.tags):
+            cause = f"is marked as {tags[0]} but {first} as {tags[1]}"
+            warn(second, f"{cause}, and the stored values are scored: convert one with ffmpeg")
+        if colors := mismatch(y.colors, x.colors, first):
+            warn(second, colors)
+        if x.rate and y.rate and not math.isclose(x.rate, y.rate, rel_tol=5e-4):
+            self._rates = (
+                f"it runs at {y.rate:.5g} frames a second but {first} at {x.rate:.5g}: "
+                f"resample it with ffmpeg -vf fps={x.rate:.5g}"
             )
-            if not planes:
-                mask = self._scorer.mask_for(x)
-            inside = None if mask is None else _subsample(mask, x.pixels.shape)
-            pair = Pair(x, y, self.data_range, inside)
-            try:
-                planes[name] = self._scorer.score(pair, 1, self._pooled)
-            except FileError as error:
-                if name == "u":
-                    error.args = (f"{error}; --luma leaves out the chroma planes",)
-                raise
-            areas[name] = x.pixels.size
-        planes[""] = {
-            metric: sum(area * planes[name][metric] for name, area in areas.items())
-            / sum(areas.values())
-            for metric in self._pooled
-        }
-        return planes, frames[0].total or frames[1].total
+            if options.shortest or options.frames:  # else the lengths will tell if it matters
+                warn(second, f"frames are paired in order, though {self._rates}")
 
-
-def _subsample(mask: Mask, shape: Shape) -> Mask:
-    rows, columns = (math.ceil(full / part) for full, part in zip(mask.shape, shape, strict=False))
-    return mask[::rows, ::columns]
+    def _end(self, done: int, last: list[Frame | None], readers: Sequence[Iterator[Frame]]) -> None:
+        options = self._options
+        if not done:
+            name = self._first if last[0] is None else self._second
+            raise FileError(name, f"{option('offset', options.offset)} leaves no frames")
+        if options.shortest or last == [None, None]:
+            return
+        theirs, ours = (
+            done + (frame is not None) + sum(1 for _ in reader)
+            for frame, reader in zip(last, readers, strict=True)
+        )
+        fix = self._rates or (
+            f"{option('shortest', True)} scores those that both have, and "
+            f"{option('offset')} skips some at the start"
+        )
+        left = " to score" * bool(options.offset or options.frames)
+        cause = f"has {ours} frames{left} but {self._first} has {theirs}: {fix}"
+        raise MismatchError(self._second, cause)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ Result = TypeVar("Result")
 
 
 def thread_count(workers: int | None) -> int:
-    """How many threads ``--workers`` stands for."""
+    """How many threads `workers` stands for."""
     cores = usable_cores()
     return check_workers(workers) or min(cores, environment_limit() or cores)
 
@@ -34,7 +35,7 @@ def ordered_map(
     try:
         while True:
             try:
-                pending.append(pool.submit(function, next(source)))
+                pending.append(pool.submit(copy_context().run, function, next(source)))
             except Exception as end:  # as with `map`, what came before a failure is delivered
                 yield from (future.result() for future in pending)
                 if isinstance(end, StopIteration):

@@ -7,8 +7,9 @@ import numpy as np
 from ssimfast._inputs.picture import Picture, cast
 from ssimfast._types import Array
 from ssimfast.files import _write
-from ssimfast.files._align import align, missing_range
-from ssimfast.files._disk import FileError, extension, warn
+from ssimfast.files._advice import warn
+from ssimfast.files._align import align, check_size, missing_range
+from ssimfast.files._disk import FileError, extension
 from ssimfast.files._formats.base import Reading
 from ssimfast.files._read import identify, read_picture
 
@@ -23,6 +24,9 @@ def load(
             raise FileError(picture.name, f"is {picture.size}, where a flat image is needed")
         if not np.isfinite(picture.pixels).all():
             raise FileError(picture.name, "holds NaN or infinity: replace those values")
+        if picture.valid is not None:
+            warn(picture.name, "its pixels with no data are processed as values: fill them first")
+    check_size(pictures[0], pictures[-1], "crop or resize one of them")
     x, y, data_range = align(pictures[0], pictures[-1], data_range, background)
     if data_range is None:
         raise missing_range(x)

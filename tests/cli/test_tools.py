@@ -46,7 +46,7 @@ def test_morph_to_a_stack(save, run, score, pair, rgb, grey):
     for name in "m.npy", "m.tif":
         assert run("morph", *pair, name, "--frames", 12).status == 0
     np.testing.assert_array_equal(np.load("m.npy"), geodesic_frames(*rgb, 12))
-    assert score("m.npy", "m.tif") == 1
+    assert score("m.npy", "m.tif", "--batch-axis", 0) == 1
     ends = save("x.png", grey[0]), save("y.npy", grey[1] / 255)
     assert run("morph", *ends, "m.npy", "--data-range", 1).status == 0
     np.testing.assert_array_equal(np.load("m.npy")[[0, -1]], np.divide(grey, 255))

@@ -27,11 +27,21 @@ def test_a_stated_range_that_does_not_fit(run, save, grey, scale, stated, advise
 
 def test_a_stack_under_a_planar_convention(run, save, rng):
     pair = [save(f"{n}.npy", rng.integers(0, 256, (12, 16, 16), np.uint8)) for n in range(2)]
-    assert "--channel-axis 0" in warning(run(*pair, "--convention", "opencv"))
-    assert run(*pair, "--convention", "opencv", "--channel-axis", 0).err == ""
+    assert "--batch-axis 0" in warning(run(*pair, "--convention", "opencv"))
+    assert run(*pair, "--convention", "opencv", "--batch-axis", 0).err == ""
 
 
 def test_a_video_is_judged_on_all_its_frames(run, ffmpeg):
     ffmpeg("-f lavfi -i testsrc2=s=64x48:d=0.4 -vf fade=in:2:5 -c:v ffv1 -pix_fmt gray16le v.mkv")
     assert run("v.mkv", "v.mkv").err == ""
     assert "--data-range 65535" in warning(run("v.mkv", "v.mkv", "--data-range", 255))
+
+
+def test_strict_and_json_in_the_other_commands(run, save, grey):
+    pair = [save(f"{n}.npy", image / 100) for n, image in enumerate(grey)]
+    morph = "morph", *pair, "m.gif", "--frames", 2, "--data-range", 1.5
+    assert "clipped" in warning(run(*morph))
+    assert run(*morph, "--strict").fails("clipped", "--strict")
+    tagged = save("x.tif", grey[1], extratags=[(42113, "s", 0, str(grey[1][0, 0]), True)])
+    result = run("residual", tagged, save("y.png", grey[0]), "--sigma", 9, "--format", "json")
+    assert "no data" in result.json["warnings"][0]

@@ -106,6 +106,6 @@ def test_whole_jpegs_decode_as_ever(save, score, rgb, options):
         data = Path(save("x.jpg", pixels, **options)).read_bytes()
         with pillow.open("x.jpg") as image:
             save("x.npy", np.asarray(image))
-        for content in data, data[:-2] + bytes(300) + b"\xff\xff\xd9", data + data[:700]:
+        for content in data, data[:-2] + bytes(300) + b"\xff\xff\xd9", data + b"end" + data[:700]:
             Path("y.jpg").write_bytes(content)
             assert score("x.npy", "y.jpg", "--metric", "mse") == 0

@@ -170,12 +170,12 @@ def test_hyperstack_channels_are_not_depth(save, score, rng):
 
 
 @pytest.mark.parametrize("shape", [(5, 14, 16), (2, 14, 16, 3)])
-def test_a_thin_stack_can_be_scored_page_by_page(save, run, score, rng, shape):
+def test_a_thin_stack_is_scored_page_by_page(save, score, rng, shape):
     x, y = rng.integers(0, 256, (2, *shape), dtype=np.uint8)
     names = save("x.tif", x), save("y.tif", y)
-    assert run(*names).fails("y.tif", "--channel-axis")
     expected = ssimfast.ssim(x, y, batch_axis=0, channel_axis=-1 if x.ndim == 4 else None).mean()
-    assert score(*names, "--channel-axis", 0) == pytest.approx(expected, abs=1e-14)
+    for options in (), ("--channel-axis", 0), ("--batch-axis", 0):
+        assert score(*names, *options) == pytest.approx(expected, abs=1e-14)
 
 
 def test_pages_of_different_sizes_are_refused(run, grey):

@@ -8,36 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from command import write_y4m
 
 import ssimfast
 
 pytest.importorskip("av")
-
-
-def write_y4m(name, frames, bits=8):
-    height, width = frames[0][0].shape
-    with open(name, "wb") as file:
-        layout = "420jpeg" if bits == 8 else f"420p{bits}"
-        file.write(f"YUV4MPEG2 W{width} H{height} F25:1 Ip C{layout}\n".encode())
-        for planes in frames:
-            file.write(b"FRAME\n")
-            file.writelines(p.astype("u1" if bits == 8 else "<u2").tobytes() for p in planes)
-    return name
-
-
-@pytest.fixture
-def clips(rgb):
-    """Two 4:2:0 clips of five frames, as lists of planes, also written to x.y4m and y.y4m."""
-    x, y = (
-        [
-            [f[..., 0], f[::2, ::2, 1], f[::2, ::2, 2]]
-            for f in (np.roll(image, 3 * t, 1) for t in range(5))
-        ]
-        for image in rgb
-    )
-    write_y4m("x.y4m", x)
-    write_y4m("y.y4m", y)
-    return x, y
 
 
 @pytest.mark.parametrize("workers", [1, 3])

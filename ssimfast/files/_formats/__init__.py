@@ -1,30 +1,54 @@
 """The table of formats. A new format is a module here and a row below."""
 
-from ssimfast.files._formats import avif, gif, jpeg, npy, png, pnm, tiff, webp
+from ssimfast.files._formats import (
+    avif,
+    dicom,
+    gif,
+    jpeg,
+    jpeg2000,
+    jpegxl,
+    nifti,
+    npy,
+    pfm,
+    png,
+    pnm,
+    refused,
+    tiff,
+    webp,
+)
 from ssimfast.files._formats.base import Format
 from ssimfast.files._formats.containers import asf, boxes, flv, matroska, mxf, riff
 from ssimfast.files._formats.decoders import Plugin
 
 _WEBP, _GIF = Plugin("WebP"), Plugin("Gif")
+RAW = Format("raw video", "yuv|raw|rgb|gray|nv12|i420|p010", demuxers="rawvideo")
 
 # The first signature that matches wins.
 FORMATS = (
-    Format("PNG", "a?png", rb"\x89PNG\r\n\x1a\n", png.walk, png.read, png.frames),
-    Format("JPEG", "jpe?g|jpe|jfif", rb"\xff\xd8\xff", jpeg.walk, jpeg.read),
-    Format("TIFF", "tiff?", rb"II[*+]\0|MM\0[*+]", read=tiff.read),
-    Format("WebP", "webp", rb"RIFF....WEBP", webp.walk, _WEBP.read, _WEBP.frames),
+    # Its first 128 bytes are free, and often pass for a TIFF's.
+    Format("DICOM", "dcm|dicom|ima", rb".{128}DICM", read=dicom.read),
+    Format("NIfTI", "nii", rb"(\x1f\x8b)?(.{344}n\+1|....n\+2)\0", read=nifti.read),
     Format("AVIF", "avifs?", rb"....ftyp(....){0,12}?avi[fs]", boxes, avif.read, avif.frames),
+    *refused.LOOKALIKES,
+    Format("PNG", "a?png", png.SIGNATURE, png.walk, png.read, png.frames),
+    Format("JPEG", "m?jpe?g|jpe|jfif|mpo", rb"\xff\xd8\xff", jpeg.walk, jpeg.read),
+    Format("TIFF", "tiff?", rb"II[*+]\0|MM\0[*+]", read=tiff.read),
+    Format("WebP", "webp", rb"RIFF....WEBP", webp.walk, webp.read, _WEBP.frames),
+    Format("JPEG XL", "jxl", rb"\xff\x0a|\0\0\0\x0cJXL \r\n", jpegxl.walk, jpegxl.read),
     Format(
-        "HEIF",
-        "hei[cf]",
-        rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)",
-        refusal="HEIC and HEIF are not supported: convert it to PNG or TIFF",
+        "JPEG 2000",
+        "jp[2cfhx]|j2[ck]",
+        rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  \r\n",
+        jpeg2000.walk,
+        jpeg2000.read,
     ),
     Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", read=Plugin("Bmp").read),
     Format("GIF", "gif", rb"GIF8[79]a", gif.walk, _GIF.read, _GIF.frames),
     Format("PBM", "pbm", rb"P[14]\s+[#\d]", read=Plugin("Ppm").read, listed=""),
     Format("PNM", "p[gpn]m", rb"P[2356]\s+[#\d]", read=pnm.read, listed="PGM/PPM"),
+    Format("PFM", "pfm", rb"P[Ff]\s+\d+\s+\d+\s", read=pfm.read),
     Format("NPY", "npy", rb"\x93NUMPY", read=npy.read, listed=".npy"),
+    Format("NPZ", "npz", rb"PK\x03\x04.{26}[^\0]+?\.npy", read=npy.read_archive, listed=".npz"),
     Format("MP4", "mp4|m4v|mov", rb"....(ftyp|moov|mdat|wide)", boxes, demuxers="mov"),
     Format("Matroska", "mkv|webm", rb"\x1a\x45\xdf\xa3", matroska, demuxers="matroska"),
     Format("AVI", "avi", rb"RIFF....AVI ", riff, demuxers="avi"),
@@ -44,14 +68,17 @@ FORMATS = (
     Format("MPEG", "m?2?ts|mpe?g", demuxers="mpegts,mpeg,mpegvideo,m4v"),
     Format("H.26x", "h?26[456]|hevc", demuxers="h264,hevc,vvc"),
     Format("other video", "ivf|obu|ogv", demuxers="ivf,obu,av1,ogg,dv"),
-    Format("not read", "jp2|jxl|pfm|exr|tga|dcm|yuv"),
+    RAW,
+    *refused.OTHERS,
+    *refused.DOCUMENTS,
 )
 
-*_FIRST, _LAST = filter(None, (f.name if f.listed is None else f.listed for f in FORMATS if f.read))
+_STILLS = sorted((f for f in FORMATS if f.read), key=lambda f: f.name not in ("PNG", "JPEG"))
+*_FIRST, _LAST = filter(None, (f.name if f.listed is None else f.listed for f in _STILLS))
 # A file with no signature above may still be a video.
 UNKNOWN = Format(
     "",
     "",
-    demuxers=",".join(row.demuxers for row in FORMATS if row.demuxers),
+    demuxers=",".join(row.demuxers for row in FORMATS if row.demuxers and row is not RAW),
     refusal=f"not a {', '.join(_FIRST)} or {_LAST} file",
 )

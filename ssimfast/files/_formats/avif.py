@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
+from ssimfast._inputs.colors import SRGB, declared, from_code_points
 from ssimfast._inputs.picture import Picture
 from ssimfast._inputs.pillow import exif_orientation, from_pillow
 from ssimfast.files._formats.base import Reading, read_at, size_of
@@ -17,9 +19,13 @@ def _bits(file: BinaryIO) -> int:
 
 def read(file: BinaryIO, reading: Reading) -> Picture:
     image, bits = Plugin("Avif").open(file, reading), _bits(file)
+    colors = declared(image.info)
+    points = re.search(rb"colrnclx\0(.)\0(.)", read_at(file, 0, min(size_of(file), 4096)), re.S)
+    if points and colors == SRGB:
+        colors = from_code_points(points[1][0], points[2][0])
     if bits == 8:
-        return from_pillow(image)
-    return decode(file, "avif_decode", exif_orientation(image), 2**bits - 1)
+        return replace(from_pillow(image), colors=colors)
+    return decode(file, "avif_decode", exif_orientation(image), 2**bits - 1, colors)
 
 
 def frames(file: BinaryIO, reading: Reading) -> Iterator[Picture]:

@@ -1,31 +1,64 @@
 """What a format is made of, and what its functions share."""
 
+import io
 import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import BinaryIO, NamedTuple
-
-import numpy as np
+from typing import Any, BinaryIO, NamedTuple
 
 from ssimfast._inputs.picture import Picture
-from ssimfast._types import Array, Shape
+from ssimfast._types import Shape
+from ssimfast.files import _memory
+from ssimfast.files._advice import option
 from ssimfast.files._disk import RefusalError
+
+LARGE = 2**25  # decoded bytes, from which memory matters
+
+
+class CrowdedError(RefusalError):
+    """A large picture was to be decoded beside another."""
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The options that decoders obey."""
+    """The options that decoders obey, and the `name` of the file for their warnings.
+
+    `copies` counts this picture and those of its size that must fit in memory after it.
+    """
 
     max_pixels: int = 10**9
     channel_axis: int | None = None
+    batch_axis: Shape = ()
+    raw: str | None = None
+    name: str = ""
+    copies: int = 1
+    crowded: bool = False
 
-    def check(self, shape: Shape, channels: int = 1) -> None:
-        """Refuse a size read from a header. Channels beyond four count as further pixels."""
+    @property
+    def names_axes(self) -> bool:
+        return self.channel_axis is not None or bool(self.batch_axis)
+
+    def check(self, shape: Shape, channels: int = 1, itemsize: int = 1, spare: float = 0) -> None:
+        """Refuse a size read from a header. Channels beyond four count as further pixels.
+
+        While it works, the decoder takes `spare` times as much again as it returns.
+        """
         count, limit = math.prod(shape) * math.ceil(channels / 4), self.max_pixels
         if count > limit:
             raise RefusalError(
-                f"{count:,} pixels is past the limit of {limit:,}: raise it with --max-pixels"
+                f"{count:,} pixels is past the limit of {limit:,}: "
+                f"raise it with {option('max_pixels')}"
+            )
+        size = math.prod(shape) * channels * itemsize
+        if size < LARGE:
+            return
+        if self.crowded:
+            raise CrowdedError
+        if (needed := size * (self.copies + spare)) > (left := _memory.available()):
+            raise RefusalError(
+                f"not enough memory: {count:,} pixels need about {needed / 1e6:,.0f} MB, and "
+                f"{left / 1e6:,.0f} MB are available: raise the limit, or use .npy, which is mapped"
             )
 
 
@@ -34,10 +67,11 @@ class Format(NamedTuple):
 
     name: str
     suffixes: str  # a pattern; in a folder, such a file is reported if it cannot be read
-    signature: bytes | None = None  # a pattern for the first 64 bytes, which alone decide
+    signature: bytes | None = None  # a pattern for the first 512 bytes, which alone decide
     # Most decoders return what they have when a file ends early, which would become a wrong score.
-    # So this follows the file's own lengths first: EOFError if it is cut, True for an animation.
-    walk: Callable[[BinaryIO], bool | None] | None = None
+    # So this follows the file's own lengths first: EOFError if it is cut, True for an animation,
+    # and for a run of whole pictures the demuxer that reads it as a video.
+    walk: Callable[[BinaryIO], bool | str | None] | None = None
     read: Callable[[BinaryIO, Reading], Picture] | None = None
     frames: Callable[[BinaryIO, Reading], Iterator[Picture]] | None = None  # of an animation
     demuxers: str = ""  # FFmpeg's, for a video
@@ -46,16 +80,24 @@ class Format(NamedTuple):
 
 
 class Source(NamedTuple):
-    """An input file, which is `moving` if it is a video or an animation."""
+    """An input, which is `moving` if it is a video or an animation.
 
+    Standard input is read from `stream`, or from a copy at `path`. A `picture` needs no file.
+    """
+
+    name: str
     path: str
     format: Format
     moving: bool
+    stream: Any = None
+    picture: Picture | None = None
 
 
 def size_of(file: BinaryIO) -> int:
     """Length in bytes."""
-    return os.fstat(file.fileno()).st_size
+    return (
+        len(file.getbuffer()) if isinstance(file, io.BytesIO) else os.fstat(file.fileno()).st_size
+    )
 
 
 def read_at(file: BinaryIO, start: int, count: int) -> bytes:
@@ -64,10 +106,3 @@ def read_at(file: BinaryIO, start: int, count: int) -> bytes:
         raise EOFError("the file is truncated")
     file.seek(start)
     return file.read(count)
-
-
-def channels_last(array: Array, axis: int) -> Array:
-    """`array` with the axis that the user named as channels at the end."""
-    if array.ndim < 2 or not -array.ndim <= axis < array.ndim:
-        raise ValueError(f"--channel-axis {axis} does not fit its shape, {array.shape}")
-    return np.moveaxis(array, axis, -1)

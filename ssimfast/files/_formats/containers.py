@@ -1,6 +1,7 @@
 """Walks through the containers of video, some of which hold pictures too."""
 
 import struct
+from collections.abc import Iterator
 from typing import BinaryIO
 
 from ssimfast.files._formats.base import read_at, size_of
@@ -12,18 +13,26 @@ def riff(file: BinaryIO) -> None:
         read_at(file, 8 + length, 0)
 
 
-def boxes(file: BinaryIO) -> bool:
-    start, kinds = 0, set()
-    while start + 8 <= size_of(file):
-        length, kind = struct.unpack(">I4s", read_at(file, start, 8))
-        kinds.add(kind)
+def each_box(
+    file: BinaryIO, start: int = 0, end: int | None = None
+) -> Iterator[tuple[bytes, int, int]]:
+    """Each box's type, and where its contents start and end."""
+    end = size_of(file) if end is None else end
+    while start + 8 <= end:
+        (length, kind), head = struct.unpack(">I4s", read_at(file, start, 8)), 8
         if length == 1:
-            length = int.from_bytes(read_at(file, start + 8, 8))
-        if length < 8 or not kind.isalnum():  # runs to the end, or a camera's private trailer
-            break
+            length, head = int.from_bytes(read_at(file, start + 8, 8)), 16
+        # It runs to the end, or is a camera's private trailer.
+        if length < head or not kind.rstrip(b" ").isalnum():
+            yield kind, min(start + head, end), end
+            return
+        read_at(file, start + length, 0)
+        yield kind, start + head, start + length
         start += length
-        read_at(file, start, 0)
-    return b"moov" in kinds
+
+
+def boxes(file: BinaryIO) -> bool:
+    return b"moov" in {kind for kind, _, _ in each_box(file)}
 
 
 def matroska(file: BinaryIO) -> None:

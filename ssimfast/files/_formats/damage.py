@@ -20,6 +20,24 @@ def errors_logged(av: Any) -> int:
     return int(av.logging.get_last_error()[0])
 
 
+def _fault(av: Any, log: list[Any], frames: list[Any]) -> str | None:
+    for level, name, message in log:
+        # H.264 flags its damaged frames, and logs errors after a clean cut too.
+        if level <= av.logging.ERROR and name != "h264" and not _HARMLESS.search(message):
+            return message.strip()
+    return "the decoder had to conceal errors" if any(f.is_corrupt for f in frames) else None
+
+
+def watched(av: Any, packets: Iterator[Any]) -> Iterator[tuple[Any, list[Any], str | None]]:
+    """Each packet, its frames and any error that was logged. The decoder must have one thread."""
+    while True:
+        with av.logging.Capture() as log:
+            if (packet := next(packets, None)) is None:
+                return
+            frames = [] if packet.is_corrupt else packet.decode()
+        yield packet, frames, _fault(av, log, frames)
+
+
 def first_fault(av: Any, opening: Any, index: int) -> tuple[int, str] | None:
     """The count of frames before stream `index` has an error logged, and that error.
 
@@ -29,18 +47,13 @@ def first_fault(av: Any, opening: Any, index: int) -> tuple[int, str] | None:
     count = 0
     with av.logging.Capture() as log, opening() as container:
         # Opening also tries the sound and the metadata. Only Matroska's errors mean lost frames.
-        log[:] = [entry for entry in log if entry[1].startswith("matroska")]
+        if fault := _fault(av, [entry for entry in log if entry[1].startswith("matroska")], []):
+            return count, fault
         stream = container.streams[index]
         stream.codec_context.thread_count = 1
-        for packet in container.demux(stream):
-            frames = packet.decode()
-            for level, name, message in log:
-                # H.264 flags its damaged frames, and logs errors after a clean cut too.
-                if level <= av.logging.ERROR and name != "h264" and not _HARMLESS.search(message):
-                    return count, message.strip()
-            if any(frame.is_corrupt for frame in frames):
-                return count, "the decoder had to conceal errors"
-            log.clear()
+        for _, frames, fault in watched(av, container.demux(stream)):
+            if fault:
+                return count, fault
             count += len(frames)
     return None
 

@@ -1,11 +1,14 @@
 """The libraries that several formats use: Pillow up to 8 bits, and imagecodecs beyond."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from ssimfast._extras import require
+from ssimfast._inputs.colors import Colors
 from ssimfast._inputs.picture import Picture, make_picture, orient
 from ssimfast._inputs.pillow import from_pillow
 from ssimfast.files._disk import RefusalError
@@ -18,11 +21,16 @@ class Plugin(NamedTuple):
     name: str
 
     def open(self, file: BinaryIO, reading: Reading) -> Any:
-        require("PIL.Image", "cli").MAX_IMAGE_PIXELS = None  # type: ignore[attr-defined]
+        pillow: Any = require("PIL.Image", "cli")
         module = require(f"PIL.{self.name}ImagePlugin", "cli")
         file.seek(0)
         image = getattr(module, f"{self.name}ImageFile")(file)
-        reading.check(image.size)
+        bands = 3 if image.mode == "P" else len(image.getbands())
+        reading.check(
+            image.size, bands, spare=4 / bands if len(image.getbands()) > 1 else 1 / bands
+        )
+        if image.width * image.height > (pillow.MAX_IMAGE_PIXELS or math.inf):
+            pillow.MAX_IMAGE_PIXELS = image.width * image.height  # our own limit has allowed it
         return image
 
     def read(self, file: BinaryIO, reading: Reading) -> Picture:
@@ -36,8 +44,10 @@ class Plugin(NamedTuple):
             yield from_pillow(frame)
 
 
-def decode(file: BinaryIO, decoder: str, orientation: Any, peak: int | None = None) -> Picture:
+def decode(
+    file: BinaryIO, decoder: str, orientation: Any, peak: int | None = None, colors: Colors = None
+) -> Picture:
     """The whole file through a `decoder` of imagecodecs."""
     array = getattr(require("imagecodecs", "cli"), decoder)(read_at(file, 0, size_of(file)))
     pixels = orient(np.atleast_3d(array), orientation)
-    return make_picture(pixels, peak, alpha=pixels.shape[-1] in (2, 4))
+    return replace(make_picture(pixels, peak, alpha=pixels.shape[-1] in (2, 4)), colors=colors)

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssimfast._types import Array
+from ssimfast._inputs.colors import Colors
+from ssimfast._inputs.picture import orient
+from ssimfast._types import Array, Shape
 
 _CHROMA = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
-_FULL_RANGE = 2
+_LIMITED_RANGE, _FULL_RANGE = 1, 2
 # The components in each plane of a format, where its name does not spell them.
 _ORDERS = {
     r"gray\d*|mono[bw]": "y",
@@ -29,14 +31,41 @@ _ORDERS = {
 _HIGH_BITS = r"[py][024]1\d|xv36|xyz12|.*msb"  # a sample fills its word from the top
 
 
+class Tags(NamedTuple):
+    """What a video says of its colours, in the numbers of ITU-T H.273. 2 is "unspecified"."""
+
+    matrix: int = 2
+    primaries: int = 2
+    transfer: int = 2
+
+
 class Frame(NamedTuple):
-    """Planes by their letters, and the video's length in frames if it declares one."""
+    """Planes by their letters, and the video's length and frame rate if it declares them."""
 
     planes: dict[str, Array]
     bits: int
     layout: str
     full_range: bool
     total: int
+    rate: float = 0.0
+    tags: Tags = Tags()
+    colors: Colors = None  # of an animation
+
+    @property
+    def shape(self) -> Shape:
+        return next(iter(self.planes.values())).shape
+
+    @property
+    def limited(self) -> bool:
+        return not self.full_range
+
+
+def turned(frame: Frame, orientation: int) -> Frame:
+    """`frame` upright, by an EXIF orientation."""
+    planes = {name: orient(p[..., None], orientation)[..., 0] for name, p in frame.planes.items()}
+    across = {"yuv422p": "yuv440p", "yuv440p": "yuv422p", "yuv411p": "turned yuv411p"}
+    layout = across.get(frame.layout, frame.layout) if orientation > 4 else frame.layout
+    return frame._replace(planes=planes, layout=layout)
 
 
 def _rows(plane: Any, dtype: str) -> Array:
@@ -99,5 +128,9 @@ def unpack(frame: Any, total: int) -> Frame:
     layout = {"rgb": "gbrp", "xyz": "xyz", "y": "gray"}.get(names)
     subsampling = 16 // stored.chroma_width(16), 16 // stored.chroma_height(16)
     full_range = names != "yuv" or "yuvj" in kind or frame.color_range == _FULL_RANGE
+    full_range &= names != "y" or frame.color_range != _LIMITED_RANGE
     planes = {name: planes[name] for name in names}
-    return Frame(planes, bits, layout or f"yuv{_CHROMA[subsampling]}p", full_range, total)
+    tags = Tags(frame.colorspace, frame.color_primaries, frame.color_trc)
+    return Frame(
+        planes, bits, layout or f"yuv{_CHROMA[subsampling]}p", full_range, total, tags=tags
+    )

@@ -1,14 +1,27 @@
 """PNG, still or animated."""
 
+import contextlib
 import struct
+import zlib
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ssimfast._extras import require
+from ssimfast._inputs.colors import declared, from_code_points
 from ssimfast._inputs.picture import Picture
 from ssimfast._inputs.pillow import exif_orientation
 from ssimfast.files._formats.base import Reading, read_at
 from ssimfast.files._formats.decoders import Plugin, decode
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_KEYS = {
+    b"eXIf": "exif",
+    b"iCCP": "icc_profile",
+    b"sRGB": "srgb",
+    b"gAMA": "gamma",
+    b"cHRM": "chromaticity",
+    b"cICP": "cicp",
+}
 
 
 def _chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
@@ -22,22 +35,45 @@ def _chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
         start += length + 12
 
 
-def walk(file: BinaryIO) -> bool:
-    return sum(kind == b"fcTL" for kind, _, _ in _chunks(file)) > 1
+def walk(file: BinaryIO) -> bool | str:
+    frames = end = 0
+    for kind, start, length in _chunks(file):
+        frames, end = frames + (kind == b"fcTL"), start + length + 4
+    file.seek(end)
+    return "png_pipe" if file.read(8) == SIGNATURE else frames > 1
+
+
+def metadata(file: BinaryIO) -> dict[str, Any]:
+    """The chunks on orientation and colour, under Pillow's keys where it has them."""
+    info: dict[str, Any] = {}
+    for kind, start, length in _chunks(file):
+        if kind not in _KEYS:
+            continue
+        data = read_at(file, start, length)
+        if kind == b"iCCP":
+            with contextlib.suppress(zlib.error):
+                packed = data.partition(b"\0")[2][1:]
+                info["icc_profile"] = zlib.decompressobj().decompress(packed, 1 << 24)
+        elif (kind, length) in ((b"gAMA", 4), (b"cHRM", 32)):
+            values = [value / 1e5 for (value,) in struct.iter_unpack(">I", data)]
+            info[_KEYS[kind]] = values if length > 4 else values[0]
+        elif kind in (b"eXIf", b"sRGB") or (kind, length) == (b"cICP", 4):
+            info[_KEYS[kind]] = data
+    return info
 
 
 def read(file: BinaryIO, reading: Reading) -> Picture:
-    kind, width, height = struct.unpack(">4sII", read_at(file, 12, 12))
+    kind, width, height, bits, model = struct.unpack(">4sIIBB", read_at(file, 12, 14))
     if kind != b"IHDR":
         raise ValueError("it does not start with a standard header")
-    reading.check((width, height))
-    orientation = None
-    for kind, start, length in _chunks(file):
-        if kind == b"eXIf":
-            carrier = require("PIL.Image", "cli").new("L", (1, 1))
-            carrier.info["exif"] = read_at(file, start, length)
-            orientation = exif_orientation(carrier)
-    return decode(file, "png_decode", orientation)
+    reading.check((width, height), {0: 1, 4: 2, 6: 4}.get(model, 3), -(-bits // 8), spare=0.5)
+    info, orientation = metadata(file), None
+    if "exif" in info:
+        carrier = require("PIL.Image", "cli").new("L", (1, 1))
+        carrier.info["exif"] = info["exif"]
+        orientation = exif_orientation(carrier)
+    colors = from_code_points(*info["cicp"][:2]) if "cicp" in info else declared(info)
+    return decode(file, "png_decode", orientation, colors=colors)
 
 
 def frames(file: BinaryIO, reading: Reading) -> Iterator[Picture]:

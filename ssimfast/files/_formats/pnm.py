@@ -17,9 +17,9 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     kind, width, height, peak = map(int, header.groups())
     if not 0 < peak < 65536:
         raise ValueError(f"its maximum value, {peak}, is outside 1..65535")
-    reading.check((width, height))
     channels = 3 if kind in (3, 6) else 1
     count, dtype = width * height * channels, np.min_scalar_type(peak)
+    reading.check((width, height), channels, dtype.itemsize, spare=dtype.itemsize - 1)
     if kind >= 5:
         data = read_at(file, header.end(), count * dtype.itemsize)
         values = np.frombuffer(data, dtype.newbyteorder(">"))

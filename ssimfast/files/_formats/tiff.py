@@ -1,43 +1,44 @@
-"""TIFF: any depth and layout, with the pages of a stack as a volume."""
+"""TIFF: any depth and layout. Pages are a volume, unless the file says what else they are."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ssimfast._extras import require
+from ssimfast._inputs.colors import declared
 from ssimfast._inputs.picture import Picture, from_cmyk, make_picture, orient
 from ssimfast._types import Array
-from ssimfast.files._formats.base import Reading, channels_last, read_at
+from ssimfast.files._advice import warn
+from ssimfast.files._disk import RefusalError
+from ssimfast.files._formats.axes import arrange, of_flat
+from ssimfast.files._formats.base import Reading, read_at
 from ssimfast.files._formats.decoders import Plugin
 
-_PHOTOMETRIC, _ORIENTATION = 262, 274
+_PHOTOMETRIC, _ORIENTATION, _MAXIMUM, _ICC, _NODATA, _DNG = 262, 274, 281, 34675, 42113, 50706
 # Values of the tags PhotometricInterpretation, ExtraSamples and Compression.
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _DIRECT = (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
-_FAX, _JPEG = (2, 3, 4), (6, 7)
+_FAX, _JPEG, _MOSAIC = (2, 3, 4), (6, 7), 32803
+# Our letters for tifffile's axes. Any other, such as a position or an angle, lists images.
+_ROLES = {"S": "C", "I": "Q", **{letter: letter for letter in "TZYXCQ"}}
 
 
 def read(file: BinaryIO, reading: Reading) -> Picture:
-    picture = _decode(file, reading)
-    if picture is None:
-        return Plugin("Tiff").read(file, reading)
-    if reading.channel_axis is None or picture.pixels.ndim == 3:
-        return picture
-    pixels = channels_last(picture.array, reading.channel_axis)
-    if picture.channels > 1 and reading.channel_axis % pixels.ndim < pixels.ndim - 1:
-        if picture.alpha:
-            raise ValueError("--channel-axis cannot be used on a stack with alpha")
-        pixels = pixels.reshape(*pixels.shape[:-2], -1)  # every colour of every page
-    return replace(picture, pixels=pixels)
+    return _decode(file, reading) or of_flat(Plugin("Tiff").read(file, reading), reading)
 
 
 def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
     """Decode a TIFF, or return None for one page of a kind best left to Pillow."""
     with require("tifffile", "cli").TiffFile(file, name="image.tif", _multifile=False) as tiff:
         _check_complete(tiff, file)
+        if _DNG in tiff.pages.first.tags or _MOSAIC in (
+            s.keyframe.photometric for s in tiff.series
+        ):
+            raise RefusalError("camera raw is not supported: develop it to TIFF")
         stacks = [s for s in tiff.series if not s.keyframe.is_reduced and not s.keyframe.is_mask]
         stacks = stacks or tiff.series[:1]
         page, axes, shape = stacks[0].keyframe, stacks[0].axes, stacks[0].shape
@@ -45,9 +46,10 @@ def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
             raise ValueError("its pages differ in size or type, so they do not form a volume")
         if any(part is None for stack in stacks for part in stack.pages):
             raise ValueError("some of its pages are missing, or kept in other files")
-        channel_axes = [1 + index for index, axis in enumerate(axes) if axis in "CS"]
-        channels = math.prod(shape[index - 1] for index in channel_axes)
-        reading.check((len(stacks), math.prod(shape) // channels), channels)
+        channels = math.prod(n for n, axis in zip(shape, axes, strict=True) if axis in "CS")
+        sides = len(stacks), math.prod(shape) // channels
+        spare = 0.5 if len(stacks) == 1 else 1
+        reading.check(sides, channels, stacks[0].dtype.itemsize, spare)
         decoded_as_rgb = page.photometric == _YCBCR and page.compression in _JPEG
         if len(tiff.pages) == 1 and page.bitspersample == 1 and page.compression in _FAX:
             return None  # only recent versions of imagecodecs have these
@@ -56,13 +58,53 @@ def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
                 raise ValueError("stacks are read in grey, RGB, palette and CMYK colour only")
             return None
         arrays = [stack.asarray().reshape(shape) for stack in stacks]
-        array = np.stack(arrays) if len(arrays) > 1 else arrays[0][None]
-        array = np.moveaxis(array, channel_axes, range(-len(channel_axes), 0))
-        sides = array.shape[: array.ndim - len(channel_axes)]
-        pixels = array.reshape(*(n for n in sides[:-2] if n > 1), *sides[-2:], channels)
-        if channels == 1 and pixels.ndim > 3 and pixels.shape[-2] <= 4:
-            pixels = pixels[..., 0]  # channels that were saved as the columns of thin pages
-        return _interpret(pixels, page, tiff)
+        array = np.stack(arrays) if len(arrays) > 1 else arrays[0]
+        del arrays
+        letters = "".join(_ROLES.get(axis, "N") for axis in axes)
+        letters = ("N" if tiff.is_ome else "Q") * (len(stacks) > 1) + letters
+        if array.dtype.kind not in "buif":
+            raise ValueError(f"it holds {array.dtype} data, and only real numbers are read")
+        if channels == 1 and array.shape[-1] <= 4 and sum(n > 1 for n in array.shape) > 2:
+            letters = re.sub("[YX]", "Q", letters[:-1]) + "C"  # saved as the columns of thin pages
+        picture = _interpret(arrange(array, letters, reading), page, tiff, reading)
+        return replace(picture, valid=_valid(picture, page, tiff))
+
+
+def _valid(picture: Picture, page: Any, tiff: Any) -> Array | None:
+    """Where GDAL would find data, by the file's value for none or by its mask."""
+    valid = None
+    if (text := page.tags.valueof(_NODATA)) is not None:
+        pixels, nodata = picture.pixels, float(text.replace(",", "."))
+        if page.photometric == _PALETTE:
+            pixels = page.asarray().reshape(*pixels.shape[:-1], -1)
+        if pixels.dtype.kind == "f":  # the largest float is often written with too few digits
+            top = np.finfo(pixels.dtype).max
+            huge = math.isclose(abs(nodata), top, rel_tol=1e-5)
+            nodata = pixels.dtype.type(math.copysign(top, nodata) if huge else nodata)
+        valid = ~np.isnan(pixels) if math.isnan(nodata) else pixels != nodata
+        if picture.alpha:
+            valid = valid[..., :-1].any(axis=-1, keepdims=True)
+    for other in tiff.pages if picture.pixels.ndim == 3 else ():
+        if getattr(other, "is_mask", False) and other.shape == picture.pixels.shape[:2]:
+            inside = other.asarray()[..., None] > 0
+            valid = inside if valid is None else valid & inside
+    return None if valid is None or valid.all() else valid
+
+
+def _significant_peak(pixels: Array, bits: int, page: Any, tiff: Any, reading: Reading) -> int:
+    """White, for samples that are stored in `bits` but may declare fewer."""
+    found = re.search(r"""SignificantBits=["'](\d+)""", tiff.ome_metadata or "")
+    top = int(np.max(page.tags.valueof(_MAXIMUM, 0)))
+    # The tag may also be a mere statistic, so only a camera's usual depths count.
+    stated = int(found[1]) if found else top.bit_length() * (top in (1023, 4095, 16383))
+    if not 1 < stated < bits:
+        return 2**bits - 1
+    if pixels.max() < 2**stated:
+        return 2**stated - 1
+    if (int(np.bitwise_or.reduce(pixels, axis=None)) << stated) % 2**bits:  # nor in the top bits
+        cause = f"declares {stated} significant bits but holds larger values, so all {bits} count"
+        warn(reading.name, cause)
+    return 2**bits - 1
 
 
 def _check_complete(tiff: Any, file: BinaryIO) -> None:
@@ -80,16 +122,15 @@ def _check_complete(tiff: Any, file: BinaryIO) -> None:
         read_at(file, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), 0)
 
 
-def _interpret(pixels: Array, page: Any, tiff: Any) -> Picture:
-    if pixels.dtype.kind not in "buif":
-        raise ValueError(f"it holds {pixels.dtype} data, and only real numbers are read")
+def _interpret(picture: Picture, page: Any, tiff: Any, reading: Reading) -> Picture:
+    pixels = picture.pixels
     peak = None
     if pixels.dtype.kind == "b":
         pixels, peak = pixels.astype(np.uint8), 1
     elif pixels.dtype.kind == "u" and pixels.itemsize <= 2:
         # Unequal depths, as in RGB565, come back scaled to the whole type.
         bits = page.bitspersample if isinstance(page.bitspersample, int) else 8 * pixels.itemsize
-        peak = 2**bits - 1
+        peak = _significant_peak(pixels, bits, page, tiff, reading)
     extra = page.extrasamples[0] if len(page.extrasamples) == 1 else None
     alpha = extra in (_PREMULTIPLIED, _STRAIGHT) and pixels.shape[-1] == page.samplesperpixel
     # Many writers leave the fourth sample of RGBA undeclared.
@@ -114,4 +155,9 @@ def _interpret(pixels: Array, page: Any, tiff: Any) -> Picture:
     elif page.photometric == _WHITE_IS_ZERO and peak and not as_stored:
         pixels[..., 0] = peak - pixels[..., 0]
     pixels = orient(pixels, page.tags.valueof(_ORIENTATION))
-    return make_picture(pixels, peak, alpha=alpha, premultiplied=extra == _PREMULTIPLIED)
+    result = make_picture(pixels, peak, alpha=alpha, premultiplied=extra == _PREMULTIPLIED)
+    # Without a profile, a TIFF may as well be a measurement as a picture.
+    profile = page.tags.valueof(_ICC)
+    shown = profile or (page.photometric == _RGB and peak)
+    meaning = declared({"icc_profile": profile}) if shown else None
+    return replace(result, axes=picture.axes, named=picture.named, colors=meaning)

@@ -1,0 +1,63 @@
+"""JPEG 2000, as a bare codestream or in boxes. Its decoder tells neither size nor depth."""
+
+import struct
+from dataclasses import replace
+from typing import BinaryIO, NamedTuple
+
+from ssimfast._inputs.colors import SRGB
+from ssimfast._inputs.picture import Picture
+from ssimfast.files._disk import RefusalError
+from ssimfast.files._formats.base import Reading, read_at, size_of
+from ssimfast.files._formats.containers import each_box
+from ssimfast.files._formats.decoders import decode
+
+START = b"\xff\x4f\xff\x51"
+
+
+class Header(NamedTuple):
+    width: int
+    height: int
+    depths: bytes  # for each component, its bits less one, and 128 if it is signed
+    colors: bytes | str
+
+
+def header(file: BinaryIO) -> Header:
+    """What the file declares, or EOFError if its codestream does not end."""
+    streams, colors = [(0, size_of(file))], None
+    if read_at(file, 0, 4) != START:
+        boxes = list(each_box(file))
+        streams = [(start, end) for kind, start, end in boxes if kind == b"jp2c"]
+        for start, end in ((start, end) for kind, start, end in boxes if kind == b"jp2h"):
+            for kind, first, last in each_box(file, start, end):
+                if kind == b"colr" and last - first > 3 and read_at(file, first, 1) in b"\2\3":
+                    colors = colors or read_at(file, first + 3, last - first - 3)
+    if len(streams) > 1:
+        raise RefusalError(f"it holds {len(streams)} pictures: save each as its own file")
+    if not streams:
+        raise EOFError
+    ((start, end),) = streams
+    right, bottom, left, top, count = struct.unpack(">8x4I16xH", read_at(file, start, 42))
+    tail = min(end - start, 64)  # some writers pad
+    if b"\xff\xd9" not in read_at(file, end - tail, tail).rstrip(b"\0")[-3:]:
+        raise EOFError
+    if right <= left or bottom <= top or not count:
+        raise ValueError("its header is damaged")
+    depths = read_at(file, start + 42, 3 * count)[::3]
+    return Header(right - left, bottom - top, depths, colors or SRGB)
+
+
+def walk(file: BinaryIO) -> None:
+    header(file)
+
+
+def read(file: BinaryIO, reading: Reading) -> Picture:
+    width, height, depths, colors = header(file)
+    bits = (depths[0] & 127) + 1
+    itemsize = 1 if bits <= 8 else 2 if bits <= 16 else 4
+    reading.check((width, height), len(depths), itemsize, spare=4 / itemsize)  # decoded as int32
+    picture = decode(file, "jpeg2k_decode", None, 2**bits - 1 if depths[0] < 16 else None)
+    if picture.channels > len(depths):  # a palette, whose colours have a depth of their own
+        picture = decode(file, "jpeg2k_decode", None)
+    if picture.pixels.shape[:2] != (height, width):  # many bands come first
+        picture = replace(picture, pixels=picture.pixels.transpose(1, 2, 0), alpha=False)
+    return replace(picture, colors=colors)

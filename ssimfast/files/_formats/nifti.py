@@ -1,0 +1,38 @@
+"""NIfTI-1 and NIfTI-2 in one file, which may be compressed."""
+
+import gzip
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ssimfast._extras import require
+from ssimfast._inputs.picture import Picture
+from ssimfast.files._formats.axes import of_array
+from ssimfast.files._formats.base import Reading, read_at
+
+
+def read(file: BinaryIO, reading: Reading) -> Picture:
+    nibabel = require("nibabel", "medical")
+    zipped = read_at(file, 0, 2) == b"\x1f\x8b"
+    file.seek(0)
+    stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
+    kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
+    stream.seek(0)
+    image = kind.from_stream(stream)
+    stored, proxy = image.get_data_dtype(), image.dataobj
+    if stored.kind == "c":
+        raise ValueError("it holds complex data, and only real numbers are read")
+    scaled = (proxy.slope, proxy.inter) != (1, 0)
+    reading.check(image.shape, 1, 8 if scaled else stored.itemsize, spare=1)
+    array, letters = np.asarray(proxy), "XYZTCNN"[: len(image.shape)]
+    while zipped and stream.read(1 << 20):  # the checksum is at the end
+        pass
+    if stored.names:
+        array, letters = np.stack([array[name] for name in stored.names], axis=-1), f"{letters}C"
+    picture = of_array(array, letters, reading)
+    placed = image.header["sform_code"] or image.header["qform_code"]
+    codes = dict(zip("XYZ", nibabel.aff2axcodes(image.affine), strict=True)) if placed else {}
+    directions = [codes.get(letter) or "" for letter in picture.axes[picture.batch :]]
+    alpha = stored.names == tuple("RGBA")
+    return replace(picture, alpha=alpha, directions="".join(directions) * all(directions))
