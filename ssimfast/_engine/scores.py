@@ -147,7 +147,15 @@ class MultiScale(Pyramid):
             )
 
     def score(self) -> Floats:
-        deficits, counts = zip(*(pool_windows(*stage) for stage in self.stages), strict=True)
+        pooled = [pool_windows(*self.stages[0])]
+        for stage in self.stages[1:]:
+            try:
+                pooled.append(pool_windows(*stage))
+            except ValueError as error:
+                raise ValueError(
+                    f"at scale {len(pooled) + 1}, {error}, or pass fewer weights"
+                ) from None
+        deficits, counts = zip(*pooled, strict=True)
         terms = 1 - np.clip(deficits, 0, 2)
         channels = terms.shape[2]
         if self.levels[0].convention.average_channels_first:

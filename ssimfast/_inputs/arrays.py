@@ -44,7 +44,7 @@ def as_array(value: Any, name: str) -> Array:
     ):
         raise TypeError(
             f"{name} is a Dask array, which this function would load whole: "
-            "use ssimfast.dask, or call .compute() first"
+            "call .compute() first, or use ssimfast.dask's ssim, ssim_distance or ssim_maps"
         )
     elif isinstance(value, str | bytes | os.PathLike):
         raise TypeError(

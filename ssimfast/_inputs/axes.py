@@ -108,6 +108,11 @@ def check_sides(
     """
     if error := _side_error(sides, channels, axes, convention, tensors):
         raise ValueError(error)
+    if tensors and axes.channel is not None and sides[-1] <= 4 < 16 <= min(channels, *sides[:-1]):
+        order = (*axes.batch, axes.spatial[-1], axes.channel, *axes.spatial[:-1])
+        warn(
+            f"the last axis looks like the channels: if it is, put them first with .permute{order}"
+        )
     if convention.max_axes and len(sides) > convention.max_axes:
         filtered = sum(not line.alone for line in lines(convention, len(sides)))
         if filtered > convention.max_axes:
@@ -173,7 +178,12 @@ def _side_error(
             1 if a in short else n for a, n in sorted(zip(axes.spatial, sizes, strict=True))
         )
         if odd:
-            fixes.append(f"give the convention a window of size {per_axis}, to leave it alone")
+            pads = ', or border="mirror"' * (
+                convention.border == "valid" and not (misplaced or unnamed)
+            )
+            fixes.append(
+                f"give the convention a window of size {per_axis}, to leave it alone{pads}"
+            )
         elif convention.border == "valid":
             fixes.append('use larger images, or a convention that pads, such as border="mirror"')
         else:

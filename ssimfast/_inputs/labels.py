@@ -5,6 +5,8 @@ from typing import Any
 
 def _labels(value: Any) -> dict[Any, Any]:
     """Each axis's name and index, for xarray and pandas."""
+    if isinstance(value, list | tuple) and value:
+        return _labels(value[0])
     package = type(value).__module__.partition(".")[0]
     if package == "xarray":
         indexes = getattr(value, "indexes", {})
@@ -33,8 +35,16 @@ def check_labels(values: dict[str, Any]) -> None:
             here, there = ours[name], theirs[name]
             if here is None or there is None or here.equals(there):
                 continue
-            if len(here) == len(there) and {*here} == {*there}:
+            both = (here, there)
+            opposite = len({z.is_monotonic_increasing for z in both}) == 2 and all(
+                z.is_monotonic_increasing != z.is_monotonic_decreasing for z in both
+            )
+            if opposite or (len(here) == len(there) and {*here} == {*there}):
                 raise ValueError(
                     f"{first} and {second} list {name!r} in different orders: align them, as with "
-                    f"{second}.reindex_like({first})"
+                    + (
+                        f"{second}.reindex_like({first})"
+                        if {*here} == {*there}
+                        else "[::-1] on that axis"
+                    )
                 )

@@ -54,7 +54,7 @@ def missing_mask_axes(mask_shape: Shape, shape: Shape, batch: Shape, channel: in
             return missing
     raise ValueError(
         f"mask has shape {tuple(mask_shape)}, but the images have {tuple(shape)}: "
-        "give it their shape, with or without the channel and batch axes"
+        "give it their shape, less any axes that you name with channel_axis and batch_axis"
     )
 
 

@@ -33,11 +33,14 @@ class Yardstick(NamedTuple):
     def of(cls, span: float, low: float, inferred: bool) -> "Yardstick":
         # A dark photograph may use a thirtieth of its range. But uint16 that stays within 12 bits
         # is likelier to be 12-bit data, and stating the range says that it is not.
-        faint = 4096 if inferred and span == 65535 else 2 if span == 255 else span / 100
+        faint = 4096 if inferred and span == 65535 else 3 if span == 255 else span / 128
         return cls(span, low, inferred, faint)
 
     def dwarfs(self, extent: Extent) -> bool:
-        return extent[1] - self.low < self.faint and self.low - extent[0] < self.faint
+        least, high = extent
+        if self.low and self.span >= 100 and least >= -1.5 and high <= 1.5:  # already normalised
+            return True
+        return high - self.low < self.faint and self.low - least < self.faint
 
     def survey(self, array: Array, mask: Mask | None) -> Extent:
         """The extent of a sample of `array`, or of as much of it as shows it is not dwarfed."""
@@ -64,31 +67,38 @@ class Yardstick(NamedTuple):
             return None
         peaks = [max(high - low, low - least) for least, high in extents]
         if all(dwarfed):
-            return "small" if max(spreads) > 0 else None
+            dark = span == 255 and max(peaks) == 2  # three grey levels; two would be a mask
+            return "small" if max(spreads) > 0 and not dark else None
         lesser = peaks.index(min(peaks))
         # An image that merely came out black, or nearly so, is not on another scale.
         rescaled = spreads[lesser] > 0 and max(peaks) > 32 * peaks[lesser]
         if max(spreads) > 32 * span:
             return "mixed" if rescaled and peaks[lesser] <= 3 * span else "large"
         if dwarfed[lesser]:
-            telling = span >= 100 and (0.25 < peaks[lesser] <= 1.5 or not alike)
+            usual = 0.25 < peaks[lesser] <= 1.5 or (span == 65535 and 64 < peaks[lesser] <= 255)
+            telling = span >= 100 and (usual or not alike)
             return "mixed" if rescaled and telling else None
         # Heavy noise spreads as far, but it spills below the range, or spares the reference.
-        starts = all(0 <= least - low < high - least for least, high in extents)
-        return "large" if starts and min(spreads) > 3 * span else None
+        starts = all(-0.02 < (least - low) / (high - least or 1) < 1 for least, high in extents)
+        whole = all(end % 1 == 0 for extent in extents for end in extent)
+        return "large" if min(spreads) > (3 if starts else 6 if whole else 32) * span else None
 
     def describe(self, fault: str, extents: Sequence[Extent], option: str = "data_range=") -> str:
-        """The warning for `fault`, with the `option` that sets the range."""
+        """The warning for `fault`, with the `option` that sets the range: "fixed" if none does."""
         if fault == "mixed":
             first, second = (f"{least:.6g} to {high:.6g}" for least, high in extents)
             return f"one image runs from {first} and the other from {second}: put both on one scale"
         least, high = min(e[0] for e in extents), max(e[1] for e in extents)
         stated = f"({self.low:g}, {self.low + self.span:g})" if self.low else f"{self.span:g}"
-        source = "their type's range" if self.inferred else option.strip("= ")
+        source = "the range" if option == "fixed" else option.strip("= ")
+        source = "their type's range" if self.inferred else source
         effect = "hides" if fault == "small" else "exaggerates"
-        fix = f"pass {option}{_suggestion(least, high, bounds='=' in option)}"
-        if self.inferred:
-            fix += f", or {option}{self.span:g} if they are merely dark" * (100 * high >= self.span)
+        if option == "fixed" or (option == "max_val=" and least < -high / 4):
+            fix = f"scale the images to run from 0 to {stated}"
+        else:
+            fix = f"pass {option}{_suggestion(least, high, option)}"
+        if self.inferred and fault == "small" and 100 * high >= self.span:
+            fix += f", or {option}{stated} if they are merely dark"
         return (
             f"the values run from {least:.6g} to {high:.6g}, but {source} is {stated}, "
             f"which {effect} their differences: {fix}"
@@ -107,7 +117,11 @@ class Yardstick(NamedTuple):
 
 
 def check_fit(
-    found: Range, inferred: bool, arrays: Sequence[Array], mask: Mask | None = None
+    found: Range,
+    inferred: bool,
+    arrays: Sequence[Array],
+    mask: Mask | None = None,
+    option: str = "data_range=",
 ) -> None:
     """Warn if `found` does not fit `arrays`. With several spans, their first axis lists items."""
     for item, span in enumerate(found.spans):
@@ -115,7 +129,7 @@ def check_fit(
             parts, inside = [array[item] for array in arrays], None if mask is None else mask[item]
         else:
             parts, inside = list(arrays), mask
-        if message := Yardstick.of(span, found.low, inferred).misfit(parts, inside):
+        if message := Yardstick.of(span, found.low, inferred).misfit(parts, inside, option):
             warn(f"in item {item}, {message}" if len(found.spans) > 1 else message)
             return
 
@@ -124,13 +138,14 @@ def merged(first: Extent, second: Extent) -> Extent:
     return min(first[0], second[0]), max(first[1], second[1])
 
 
-def _suggestion(least: float, high: float, bounds: bool) -> str:
+def _suggestion(least: float, high: float, option: str) -> str:
     if least < -high / 4:
-        return f"({least:.4g}, {high:.4g})" if bounds else f"{high - least:.4g}"
-    # Floats overshoot their range; whole numbers do not.
-    reach = high if high == int(high) else high / 1.5
-    usual = next((span for span in _USUAL_SPANS if reach <= span < 100 * high), None)
-    return f"{usual or high:.6g}"
+        return f"({least:.4g}, {high:.4g})" if "=" in option else f"{high - least:.4g}"
+    reach = high if high % 1 == 0 else high / 1.5  # floats overshoot their range
+    for span in _USUAL_SPANS:
+        if reach <= span <= 2 * high:
+            return f"{span}.0" if option == "max_val=" else str(span)  # kornia insists on a float
+    return f"{float(f'{high:.4g}')}, or however far such values can reach"
 
 
 @functools.lru_cache(maxsize=256)

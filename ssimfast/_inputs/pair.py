@@ -66,11 +66,12 @@ def prepare(
     dtype: Any,
     workers: Any,
     needs: Literal["span", "constants", "nothing"] = "constants",
-    fit: bool = True,
+    fit: str = "data_range=",
 ) -> Pair:
     """Raise for any mistake in the common options, and otherwise copy nothing but masks.
 
-    `needs` says what the range is for. With `fit`, warn if it does not fit the values.
+    `needs` says what the range is for. If it does not fit the values, a warning names the
+    option `fit`; with an empty one there is no check.
     """
     convention = resolve_convention(convention)
     hidden: Sequence[Mask | None] = ()
@@ -110,7 +111,7 @@ def prepare(
         found = read_range(data_range, axes.items) if stated else infer_range(x.dtype, y.dtype)
         if fit and used and found is not data_range:
             inside = np.broadcast_to(mask, x.shape) if luma and mask is not None else mask
-            check_fit(found, not stated, (x, y), inside)
+            check_fit(found, not stated, (x, y), inside, fit)
         spans, low = found
         if convention.shift_int16 and x.dtype.name == "int16" and not isinstance(data_range, tuple):
             low = -32768.0

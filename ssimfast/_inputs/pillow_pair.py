@@ -50,6 +50,8 @@ def as_shown(
             names = [*ours]
             found = " but ".join(f"{names[modes.index(m)]} is {m}" for m in dict.fromkeys(modes))
             raise ValueError(f"{found}: leave out channel_axis, to compare them as they are shown")
+        if channel_axis in (-1, 2) and all(len(m.partition(";")[0]) == 1 for m in modes):
+            channel_axis = None  # one band has no axis, and the last would be the columns
         return images | {name: as_bands(image, name) for name, image in ours.items()}, channel_axis
 
     pictures = {name: as_picture(image, name) for name, image in ours.items()}

@@ -147,7 +147,7 @@ def _read(
     first: Any, second: Any, channel_axis: Any = None, data_range: Any = None
 ) -> tuple[Array, Array, Any]:
     if not type(first) is type(second) is np.ndarray:
-        check_labels({"the first image": first, "the second": second})
+        check_labels({"im1": first, "im2": second})
         if is_pillow(first) or is_pillow(second):
             images, channel_axis = as_shown({"im1": first, "im2": second}, channel_axis, data_range)
             first, second = images.values()

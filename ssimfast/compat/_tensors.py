@@ -14,9 +14,10 @@ else:
 __all__ = ["Tensor", "halve", "like", "torch"]
 
 
-def like(result: Tensor, image: Tensor) -> Tensor:
-    """`result` in the type of `image`, as the peers return it."""
-    return result.to(image.dtype) if image.is_floating_point() else result.float()
+def like(result: Tensor, x: Tensor, y: Tensor) -> Tensor:
+    """`result` in the wider type of the images, as the peers return it."""
+    dtype = torch.promote_types(x.dtype, y.dtype)
+    return result.to(dtype if dtype.is_floating_point else torch.float32)
 
 
 def halve(image: Tensor, padded: bool) -> Tensor:

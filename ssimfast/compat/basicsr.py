@@ -6,8 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import ssimfast
+from ssimfast._inputs import as_pair
+from ssimfast._inputs.labels import check_labels
+from ssimfast._inputs.misfit import check_fit
+from ssimfast._inputs.ranges import Range
 
 __all__ = ["calculate_psnr", "calculate_ssim"]
+
+_RANGE = Range((255.0,))
 
 
 def calculate_ssim(
@@ -80,6 +86,7 @@ def _score(
 ) -> float:
     if x.shape != y.shape:
         raise AssertionError(f"Image shapes are different: {x.shape}, {y.shape}.")
+    check_labels({"img": x, "img2": y})
     if order not in ("HWC", "CHW"):
         raise ValueError(f'Wrong input_order {order}: choose "HWC" or "CHW".')
     x, y = (
@@ -91,4 +98,5 @@ def _score(
     luma = luma and x.shape[2] == 3
     x, y = (z[inner, inner, :: -1 if luma else 1] for z in (x, y))
     convention = "basicsr-y" if luma else "wang2004"
-    return measure(x, y, data_range=255, channel_axis=2, convention=convention, **options)
+    check_fit(_RANGE, False, as_pair(x, y), option="fixed")
+    return measure(x, y, data_range=_RANGE, channel_axis=2, convention=convention, **options)

@@ -2,7 +2,8 @@
 
 from ssimfast._convention import Convention, gaussian
 from ssimfast.compat._tensors import Tensor, like
-from ssimfast.torch import ssim as _ssim
+from ssimfast.torch._call import call
+from ssimfast.torch._recipe import Recipe
 
 __all__ = ["fused_ssim"]
 
@@ -36,4 +37,5 @@ def fused_ssim(img1: Tensor, img2: Tensor, padding: str = "same", train: bool = 
     """
     if padding not in _PADDINGS:
         raise AssertionError(f'unknown padding {padding!r}: choose "same" or "valid"')
-    return like(_ssim(img1, img2.detach(), data_range=1.0, convention=_PADDINGS[padding]), img1)
+    scores = call(Recipe("ssim", _PADDINGS[padding], fit="fixed"), img1, img2.detach(), 1.0)
+    return like(scores.mean(), img1, img2)

@@ -2,7 +2,8 @@
 
 from ssimfast._convention import Convention, gaussian
 from ssimfast.compat._tensors import Tensor, like
-from ssimfast.torch import ssim as _ssim
+from ssimfast.torch._call import call
+from ssimfast.torch._recipe import Recipe
 
 __all__ = ["ssim"]
 
@@ -39,5 +40,5 @@ def ssim(img1: Tensor, img2: Tensor, window_size: int = 11, size_average: bool =
             "pass two of one shape, (C, H, W) or (N, C, H, W)"
         )
     convention = Convention(window=gaussian(1.5, (window_size, window_size)), border="zero")
-    scores = _ssim(img1, img2, data_range=1.0, reduction="none", convention=convention)
-    return like(scores.mean() if size_average else scores, img1)
+    scores = call(Recipe("ssim", convention, fit="fixed"), img1, img2, 1.0)
+    return like(scores.mean() if size_average else scores, img1, img2)

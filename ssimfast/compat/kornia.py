@@ -179,7 +179,7 @@ def _map(x: Any, y: Any, ndim: int, size: int, span: float, eps: float, padding:
     negligible = (1e-12 if dtype == torch.float64 else 2e-5) * (0.01 * 0.03 * span**2) ** 2
     window = gaussian(1.5, (size,) * ndim)
     convention = Convention(window=window, border="mirror" if padding == "same" else "valid")
-    recipe = Recipe("map", convention, eps=eps if abs(eps) > negligible else 0.0)
+    recipe = Recipe("map", convention, fit="max_val=", eps=eps if abs(eps) > negligible else 0.0)
     return call(recipe, x, y, span).to(dtype)
 
 

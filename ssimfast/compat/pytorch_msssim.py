@@ -56,12 +56,12 @@ def ssim(
     tensor([1., 1.])
     """
     x, y = _squeezed(X, Y, win_size, win)
-    if nonnegative_ssim or win is not None:
+    if nonnegative_ssim or win is not None or _by_plane(data_range):
         scores = _by_channel("ssim", x, y, data_range, win_size, win_sigma, win, K)
         scores = (scores.relu() if nonnegative_ssim else scores).mean(1)
     else:
         scores = call(Recipe("ssim", _convention(x, win_size, win_sigma, K)), x, y, data_range)
-    return like(scores.mean() if size_average else scores, X)
+    return like(scores.mean() if size_average else scores, X, Y)
 
 
 def ms_ssim(
@@ -101,7 +101,8 @@ def ms_ssim(
     if min(x.shape[-2:]) <= 16 * reach:
         raise AssertionError(f"Image size should be larger than {16 * reach}: lower win_size")
     powers = WEIGHTS if weights is None else tuple(float(weight) for weight in weights)
-    if win is None and min(x.shape[2:]) > reach * 2 ** (len(powers) - 1) and reach:
+    fits = min(x.shape[2:]) > reach * 2 ** (len(powers) - 1) > 0
+    if win is None and fits and not _by_plane(data_range):
         recipe = Recipe("ms", _convention(x, win_size, win_sigma, K), weights=powers)
         scores = call(recipe, x, y, data_range)
     else:  # scale by scale, since the window is the caller's or stops fitting
@@ -114,7 +115,7 @@ def ms_ssim(
                 _by_channel(measure, x, y, data_range, win_size, win_sigma, win, K, not scale)
             )
         scores = product(terms, powers).mean(1)
-    return like(scores.mean() if size_average else scores, X)
+    return like(scores.mean() if size_average else scores, X, Y)
 
 
 def _squeezed(x: Tensor, y: Tensor, size: int, win: Tensor | None) -> tuple[Tensor, Tensor]:
@@ -129,6 +130,11 @@ def _squeezed(x: Tensor, y: Tensor, size: int, win: Tensor | None) -> tuple[Tens
     if (size if win is None else win.shape[-1]) % 2 != 1:
         raise ValueError("Window size should be odd.")
     return x, y
+
+
+def _by_plane(span: Any) -> bool:
+    """Whether the range is a tensor that broadcasts over images and channels."""
+    return isinstance(span, Tensor) and span.numel() > 1
 
 
 def _sizes(x: Tensor, size: int) -> tuple[int, ...]:
@@ -149,16 +155,18 @@ def _by_channel(
     measure: Any,
     x: Tensor,
     y: Tensor,
-    span: float,
+    span: Any,
     size: int,
     sigma: float,
     win: Tensor | None,
     k: Sequence[float],
-    fit: bool = True,
+    first: bool = True,
 ) -> Tensor:
     """The mean SSIM or S2 of each image and channel."""
     if win is None:
-        recipe = Recipe(measure, _convention(x, size, sigma, k), fit=fit)
+        if _by_plane(span):
+            span = span.expand(*x.shape[:2], *[1] * (x.ndim - 2)).flatten()
+        recipe = Recipe(measure, _convention(x, size, sigma, k), fit="data_range=" * first)
         return call(recipe, x.flatten(0, 1)[:, None], y.flatten(0, 1)[:, None], span).view(
             x.shape[:2]
         )

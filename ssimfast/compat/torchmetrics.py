@@ -91,8 +91,8 @@ def structural_similarity_index_measure(
     scores = scale.measure("ssim") if more is None else more.flatten(1).mean(1)
     if return_contrast_sensitivity:
         more = scale._replace(fit=False).measure("s2")
-    score = like(_reduce(scores, reduction), preds)
-    return score if more is None else (score, like(more, preds))
+    score = like(_reduce(scores, reduction), preds, preds)
+    return score if more is None else (score, like(more, preds, preds))
 
 
 def multiscale_structural_similarity_index_measure(
@@ -230,6 +230,12 @@ class _Scale(NamedTuple):
 
     def measure(self, name: Any) -> Tensor:
         x, y, window = self.x, self.y, self.window
+        margins = (*(size // 2 for size in window.size[:-1]), self.margin)
+        if any(side <= margin for side, margin in zip(x.shape[2:], margins, strict=True)):
+            raise RuntimeError(
+                f"Padding size should be less than each side, but {margins} does not fit "
+                f"{tuple(x.shape)}: put the channels on axis 1, or use a smaller window"
+            )
         mirrored = name != "s2" and self.margin == window.size[-1] // 2
         if name != "s2" and not mirrored:
             widths = [self.margin] * 2 + [
@@ -239,7 +245,7 @@ class _Scale(NamedTuple):
         convention = Convention(
             window=window, k1=self.k1, k2=self.k2, border="mirror" if mirrored else "valid"
         )
-        values = call(Recipe(name, convention, fit=self.fit), x, y, self.span)
+        values = call(Recipe(name, convention, fit="data_range=" * self.fit), x, y, self.span)
         return values if isinstance(self.spoiled, float) else values + self.spoiled
 
 

@@ -71,7 +71,7 @@ def overlapping_blocks(
         convention=convention,
         dtype=dtype,
         workers=check_workers(workers) or 1,
-        fit=False,
+        fit="",
     )
     factors, axes = downsampling_factors(pair), pair.axes
     batch, channel = read_axes(batch_axis, channel_axis, x.ndim)

@@ -90,7 +90,10 @@ def _read_range(data_range: Any, items: int) -> tuple[Tensor | None, Tensor | No
     )
     if isinstance(data_range, tuple):
         if len(low) != 1 or low[0].numel() != 1 or high.numel() != 1:
-            raise ValueError("a tuple as data_range means (low, high): give one number for each")
+            raise ValueError(
+                "a tuple as data_range means (low, high), one number each: for bounds that differ "
+                "by item, subtract each item's low from both images, and pass a tensor of spans"
+            )
         return low[0].reshape(()), high.reshape(())
     return None, high.reshape(() if high.numel() == 1 else shape_of_spans(high.shape, (items,)))
 

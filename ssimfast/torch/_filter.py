@@ -61,7 +61,8 @@ def smooth(values: Tensor, taps: Sequence[Sequence[float]], strides: Sequence[in
     """The valid windows of an (N, C, ...) tensor, with each spatial axis's taps and stride."""
     for axis, (weights, stride) in enumerate(zip(taps, strides, strict=True), 2):
         if len(weights) > 1 or stride > 1:
-            values = _Filter.apply(values, _Step(axis, values.shape[axis], weights, stride), False)
+            apply = _Filter.forward if torch.jit.is_tracing() else _Filter.apply
+            values = apply(values, _Step(axis, values.shape[axis], weights, stride), False)
     return values
 
 

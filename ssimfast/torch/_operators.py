@@ -32,7 +32,7 @@ _library.define(
 _library.define(f"plain({_ARGUMENTS}) -> Tensor", tags=[torch.Tag.pt2_compliant_tag])
 
 
-def _pair(x: Tensor, y: Tensor, low: Any, high: Any, mask: Any, recipe: Recipe, fit: bool) -> Pair:
+def _pair(x: Tensor, y: Tensor, low: Any, high: Any, mask: Any, recipe: Recipe, fit: str) -> Pair:
     data_range = high if low is None else (low.item(), high.item())
     convention = recipe.convention
     if convention.max_axes and x.ndim > 4:  # `Recipe.check` has spoken
@@ -67,7 +67,7 @@ def _measure(
 def _gradient(x: Tensor, y: Tensor, low: Any, high: Any, mask: Any, *rest: Any) -> Tensor:
     *packed, upstream, gains, of_x = rest
     recipe = unpack(*packed)
-    pair = _pair(x, y, low, high, mask, recipe, fit=False)
+    pair = _pair(x, y, low, high, mask, recipe, fit="")
     pyramid, upstream = _pyramid(pair, recipe), upstream.numpy(force=True)
     if recipe.measure == "map":
         gradient = pyramid.pull_back(upstream[:, 0] if pair.luma else upstream, of_x)

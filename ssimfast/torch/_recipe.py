@@ -28,7 +28,7 @@ class Recipe(NamedTuple):
     workers: int | None = None
     weights: tuple[float, ...] = (1.0,)
     pooling: Pooling = "product"
-    fit: bool = True  # warn if the range does not fit the values
+    fit: str = "data_range="  # what a warning about the range calls it; empty for no warning
     eps: float = 0.0  # added to the map's denominator, which only plain operations can do
     batched: bool = True  # whether the caller's tensors have the batch axis, for messages
 
@@ -40,12 +40,12 @@ class Recipe(NamedTuple):
         sizes = window.size if listed else (window.size,)
         sigmas = (window.sigma if listed else (window.sigma,)) if window.sigma else ()
         numbers = (
-            *(self.workers or 0, self.fit, self.eps, self.batched, rule.stride, rule.max_axes or 0),
+            *(self.workers or 0, self.eps, self.batched, rule.stride, rule.max_axes or 0),
             *(rule.downsample, *rule.exponents, listed, len(sizes), len(sigmas)),
             *(getattr(rule, name) for name in _NUMBERS + _FLAGS),
             *(*sizes, *sigmas, *self.weights),
         )
-        return " ".join(words), [1.0 * number for number in numbers]
+        return " ".join((*words, self.fit)), [1.0 * number for number in numbers]
 
     def check(self, shape: Sequence[int]) -> None:
         """Raise or warn if tensors of `shape` do not suit the convention."""
@@ -87,9 +87,9 @@ def _unpack(words: str, numbers: tuple[float, ...]) -> Recipe:
     def take(count: float) -> tuple[Any, ...]:
         return tuple(next(rest) for _ in range(int(count)))
 
-    names: list[Any] = words.split()
-    measure, backend, pooling, border, color, odd_size = names
-    workers, fit, eps, batched, stride, max_axes, downsample = take(7)
+    names: list[Any] = words.split(" ")
+    measure, backend, pooling, border, color, odd_size, fit = names
+    workers, eps, batched, stride, max_axes, downsample = take(6)
     exponents, (listed, n_sizes, n_sigmas) = take(3), take(3)
     fields = {name: next(rest) for name in _NUMBERS + _FLAGS}
     sizes, sigmas = tuple(map(int, take(n_sizes))), take(n_sigmas)
@@ -110,7 +110,7 @@ def _unpack(words: str, numbers: tuple[float, ...]) -> Recipe:
         int(workers) or None,
         (*rest,),
         pooling,
-        bool(fit),
+        fit,
         eps,
         bool(batched),
     )

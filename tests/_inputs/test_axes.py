@@ -163,6 +163,10 @@ def test_labels_must_not_contradict_positions(rng, measure):
     with pytest.raises(ValueError, match="'lat' in different orders"):
         measure(a, b[::-1])
     assert measure(a, b[::-1].reindex_like(a)) == measure(x, y)
+    with pytest.raises(ValueError, match="'lat' in different orders"):
+        measure(a, b[::-1].assign_coords(lat=a.lat[::-1] + 1e-6))
+    with pytest.raises(ValueError, match="dimensions"):
+        ssim([a, a], [b.T, b.T], batch_axis=0)
     with pytest.raises(ValueError, match="mask"):
         ssim(a, b, mask=(a > 9).T)
     with pytest.raises(ValueError, match="'columns' in different orders"):

@@ -107,3 +107,9 @@ def test_bits_that_pillow_drops_give_a_warning(rgba, tmp_path, kind, deep):
                 with pytest.warns(SSIMWarning, match="cut . to 8 bits"):
                     measure(image, image)
             assert deep or ssim(image, image) == 1
+
+
+@pytest.mark.parametrize("measure", [ssim, compat.structural_similarity])
+def test_a_grey_images_columns_are_never_its_channels(rgba, measure):
+    x, y = (z[..., 0] for z in rgba)
+    assert measure(Image.fromarray(x), Image.fromarray(y), channel_axis=-1) == measure(x, y)

@@ -170,7 +170,12 @@ def test_signed_data_are_advised_bounds():
 
 @pytest.mark.parametrize(
     ("x", "y", "data_range"),
-    [(X, Y / 255, 255), (X / 255, Y, 1), (X, Y.astype("u2") * 257, 65535)],
+    [
+        (X, Y / 255, 255),
+        (X / 255, Y, 1),
+        (X, Y.astype("u2") * 257, 65535),
+        (X.astype("u2") * 257, Y.astype("u2"), None),
+    ],
 )
 def test_images_on_two_scales(x, y, data_range):
     with pytest.warns(SSIMWarning, match="one scale"):
@@ -195,6 +200,9 @@ def test_ordinary_data_raise_no_alarm(rng):
     sparse[:, -1, -1] = 200
     for x, y, data_range in [
         (X // 64, Y // 64, None),
+        (X // 100, Y // 100, None),
+        (X // 100 / 255, Y // 100 / 255, 1),
+        (X // 9 + 10, Y // 9 + 10, (-1024, 3071)),
         (X.astype("u2") * 32, Y.astype("u2") * 32, None),
         (X.astype("u2") * 16, Y.astype("u2") * 16, 65535),
         (X / 255 / 50, Y / 255 / 50, 1),
@@ -215,3 +223,25 @@ def test_ordinary_data_raise_no_alarm(rng):
         ssim(x, y, data_range=data_range)
     ssim(X / 255, Y / 255, data_range=255, convention="uqi")  # which takes no range
     ssimfast.mse(X / 255e3, Y / 255e3)
+
+
+@pytest.mark.parametrize("peak", [4, 100, 300, 1e-4])
+def test_an_unusual_peak_is_advised_as_it_is(peak):
+    x, y = X / 255 * peak, Y / 255 * peak
+    with pytest.warns(SSIMWarning) as caught:
+        ssim(x, y, data_range=1)
+    assert ssim(x, y, data_range=advised(caught)) == pytest.approx(ssim(X, Y))
+
+
+@pytest.mark.parametrize(
+    ("convert", "data_range"),
+    [
+        (lambda z: (z / 255 - 0.406) / 0.225, 255),
+        (lambda z: z / 255, (-1024, 3071)),
+        (lambda z: z * 4.0 - 1, 255),
+        (lambda z: z.astype("i2") * 8 - 1000, 255),
+    ],
+)
+def test_standardised_and_signed_data_that_do_not_fit(convert, data_range):
+    with pytest.warns(SSIMWarning):
+        ssim(convert(X), convert(Y), data_range=data_range)

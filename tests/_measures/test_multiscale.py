@@ -101,3 +101,11 @@ def test_bad_options(options):
     x = np.zeros((170, 170), np.uint8)
     with pytest.raises(ValueError, match=next(iter(options))):
         ms_ssim(x, x, **options)
+
+
+def test_a_mask_that_vanishes_at_a_coarse_scale_says_so():
+    x, mask = np.zeros((200, 200), np.uint8), np.zeros((200, 200), bool)
+    mask[:, :30] = True
+    with pytest.raises(ValueError, match=r"at scale 4, .*fewer weights"):
+        ms_ssim(x, x, mask=mask)
+    assert ms_ssim(x, x, mask=mask, weights=(0.2, 0.4, 0.4)) == 1

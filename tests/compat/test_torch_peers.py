@@ -10,7 +10,7 @@ from importlib import import_module
 
 import pytest
 
-from ssimfast import gaussian
+from ssimfast import SSIMWarning, gaussian
 
 torch = pytest.importorskip("torch")
 HOMES = {
@@ -142,6 +142,7 @@ def test_pytorch_msssim_modules(name):
         ((1, 1, 12, 13, 14), {"gaussian_kernel": False, "kernel_size": (3, 5, 7)}),
         ((1, 1, 7, 8), {}),
         ((1, 20, 21), {}),
+        ((1, 20, 21, 3), {}),
         ((1, 1, 20, 21), {"kernel_size": 4}),
         ((1, 1, 20, 21), {"kernel_size": (3, 3, 3)}),
         ((1, 1, 20, 21), {"sigma": (1, -1)}),
@@ -299,3 +300,25 @@ def test_no_peer_is_imported():
         f"assert not sys.modules.keys() & {set(HOMES)}"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_pytorch_msssim_with_a_range_for_each_channel():
+    spans = torch.tensor([1.0, 2.0], dtype=torch.float64).view(1, 2, 1, 1)
+    for name in ("ssim", "ms_ssim"):
+        agree(both("pytorch_msssim", name), batches(2, 2, 34, 37), 3e-5, spans, win_size=3)
+
+
+def test_advice_is_in_each_peers_terms():
+    from ssimfast.compat import basicsr, fused_ssim, gaussian_splatting, kornia
+
+    x, y = (z.detach().clamp(max=1) for z in batches(1, 3, 20, 21, dtype=torch.float32))
+    for function in (fused_ssim.fused_ssim, gaussian_splatting.ssim):
+        with pytest.warns(SSIMWarning, match="scale the images to run from 0 to 1$"):
+            function(255 * x, 255 * y)
+        with pytest.warns(SSIMWarning, match=r"permute\(0, 3, 1, 2\)"):
+            function(x.movedim(1, 3), y.movedim(1, 3))
+        assert function(x.bfloat16(), y).dtype == torch.float32
+    with pytest.warns(SSIMWarning, match=r"max_val=255\.0$"):
+        kornia.ssim(255 * x, 255 * y, 5)
+    with pytest.warns(SSIMWarning, match="scale the images to run from 0 to 255$"):
+        basicsr.calculate_ssim(x[0].numpy(), y[0].numpy(), 0, "CHW")

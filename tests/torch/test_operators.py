@@ -27,7 +27,7 @@ def batches(*shape, seed=0):
     ],
 )
 def test_a_recipe_survives_packing(convention):
-    recipe = recipes.Recipe("ms", convention, "torch", -1, (0.5, 2), "sum", False, 1e-12, False)
+    recipe = recipes.Recipe("ms", convention, "torch", -1, (0.5, 2), "sum", "", 1e-12, False)
     found = recipes.unpack(*recipe.pack())
     assert (found, found.convention.max_axes) == (recipe, convention.max_axes)
 
@@ -79,6 +79,6 @@ def test_a_traced_graph_holds_no_frozen_score(backend):
     first, second = batches(1, 1, 12, 12), batches(1, 1, 12, 12, seed=1)
     tracers = [lambda pair: make_fx(lambda x, y: loss(x, y))(*pair)]
     tracers += [lambda pair: torch.export.export(loss, pair).module()]
-    tracers += [partial(torch.jit.trace, loss)] * (backend == "auto")
+    tracers += [partial(torch.jit.trace, loss)]
     for trace in tracers:
         torch.testing.assert_close(trace(first)(*second), loss(*second))
