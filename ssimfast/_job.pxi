@@ -67,7 +67,7 @@ cdef extern from "job.h" nogil:
 # These name the members of job.h's enumerations, in order.
 TYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
 BORDERS = ("valid", "symmetric", "mirror", "replicate", "zero")
-ENGINES = ("fast32", "fast64", "stable", "packed", "shrink", "squares")
+ENGINES = ("fast32", "centred32", "fast64", "stable32", "stable", "packed", "shrink", "squares")
 POOLS = ("none", "polynomial", "distance")
 FIELDS = (
     "ssim", "s1", "s2", "d1", "d2", "distance", "contrast", "structure",
@@ -197,7 +197,7 @@ cdef class Job:
         job.polynomial = polynomial
         job.weights = weights
         job.pool, job.p, job.q = POOLS.index(pool), p, q
-        job.any_maps, job.maps_are_float32 = bool(fields), map_dtype == np.float32
+        job.any_maps, job.maps_are_float32 = len(fields), map_dtype == np.float32
         self.fields = tuple([FIELDS.index(field) for field in fields])
         self.shape, self.map_shape = shape, (job.items, job.channels, *extent)
         self.map_dtype, self.seconds = map_dtype, seconds

@@ -33,7 +33,7 @@ def window_gradient(
     gains = np.ascontiguousarray(gains, np.float64)
     (padded,) = run_windows(pair, objective, ("gradient",), gains, upstream)[2]
     sides, convention = pair.x.shape[2:], pair.convention
-    if convention.border == "valid":
+    if convention.border not in PAD_MODES:
         return padded
     before = tuple(line.pad[0] for line in lines(convention, len(sides)))
     return unpad(padded, sides, before, convention.border)

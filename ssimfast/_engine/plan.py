@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssimfast._convention import Convention, Line, Window, lines
+from ssimfast._convention import PAD_MODES, Convention, Line, Window, lines
 from ssimfast._core import Job
 from ssimfast._inputs.pair import FLOAT32, FLOAT64, Luma
 from ssimfast._types import Array, Floats, Shape
@@ -37,9 +37,9 @@ S2_DEFICIT = Objective("polynomial", (0, 1, 0), uses_exponents=True)
 
 _STABLE_FIELDS = {"contrast", "structure", "mean_x", "mean_y", "var_x", "var_y", "cov"}
 # A tile's width in pixels. The ring of rows that an 11-tap window needs then fits the L2 cache.
-_WIDTHS = {"fast32": 1024, "fast64": 512, "stable": 256, "packed": 512}
+_WIDTHS = {"fast32": 1024, "fast64": 512, "stable32": 512, "stable": 256, "packed": 512}
 # Rough seconds per pixel and tap, to decide on threads and on checks for Ctrl-C.
-_TAP_SECONDS = {"fast32": 6e-11, "fast64": 1.2e-10, "stable": 5e-10}
+_TAP_SECONDS = {"fast32": 6e-11, "fast64": 1.2e-10, "stable32": 2.5e-10, "stable": 5e-10}
 
 
 @functools.lru_cache(maxsize=256)
@@ -70,21 +70,32 @@ def window_job(
 
     small_integers = integers and all(each.itemsize <= 2 for each in dtypes) and not any(offsets)
     whole_sums = small_integers and convention.window.sigma is None
+    # ffmpeg's windows on up to 12 bits. A tile that holds more goes on to the fast engine.
+    video = (size, stride) == (8, 4) and min(scales) >= 2**-13 and min(map(min, both)) >= 1e-9
     running = (
         whole_sums
         and size > 11 * stride
         and volume < 2**19
         and all(map(operator.ge, sizes, strides))
     )
-    if (
-        not (1e-20 < min(scales) <= max(scales) < 1e20 and max(map(max, both)) < 1e6)
-        or exponents != (1, 1, 1)
-        or _STABLE_FIELDS.intersection(fields)
-    ):
+    moderate = 1e-20 < min(scales) <= max(scales) < 1e20 and max(map(max, both)) < 1e6
+    if not moderate or exponents != (1, 1, 1):
         engine = "stable"
+    elif _STABLE_FIELDS.intersection(fields):
+        # float32 must hold the pixels, and a window's middle weigh enough to measure from.
+        narrow = (
+            dtype == FLOAT32
+            and _STABLE_FIELDS.issuperset(fields)
+            and all(np.can_cast(each, FLOAT32) for each in dtypes)
+            and not (masked or luma or any(offsets))
+            and min(map(min, both)) >= 1e-9
+            and math.prod(line.window.taps.max() for line in along) > 1 / 128
+        )
+        engine = "stable32" if narrow else "stable"
     elif (
         whole_sums
-        and dtypes[0] == dtypes[1] == np.uint8
+        and dtypes[0] == dtypes[1]
+        and (dtypes[0] == np.uint8 or (dtypes[0] == np.uint16 and video))
         and (sizes, strides, masked, gradient) == ((size, size), (stride, stride), False, False)
         and size <= 128
         and stride in (1, 2, 4)
@@ -97,7 +108,7 @@ def window_job(
 
     windows = tuple(map(Line.windows, along, sides))
     padded = tuple(side + sum(line.pad) for side, line in zip(sides, along, strict=True))
-    extent = padded if gradient else windows
+    extent = (padded if convention.border in PAD_MODES else sides) if gradient else windows
     # Leading axes that are left alone only list planes, so a tile takes one step along each.
     top = next(axis for axis, line in enumerate(along) if not line.alone or axis >= ndim - 2)
     steps = 1 if gradient else stride
@@ -258,13 +269,9 @@ def _rounded(exact: Floats, total: float, dtype: np.dtype[Any]) -> Array:
 def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: bool) -> Shape:
     """Windows per tile along each axis, from limits in pixels found by measurement."""
     width, height, middle, ndim = _WIDTHS[engine], 192, 1, len(extent)
-    if engine == "packed":  # packed.h has room for 1024 pixels, and no more
-        return _tile(
-            extent,
-            (width if stride == 1 and size < 32 else 1024) // stride,
-            1,
-            max(96, 4 * size) // stride,
-        )
+    if engine == "packed":  # columns.h has room for 2048 pixels, or 682 in colour
+        width = width if stride == 1 and size < 32 else 1024 if stride < 4 else 2048
+        return _for_cores(extent, _tile(extent, width // stride, 1, max(96, 4 * size) // stride))
     if ndim == 1:
         width = 4096
     elif ndim > 2:
@@ -272,13 +279,26 @@ def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: b
         middle = max(4, round((sheet / width) ** (1 / (ndim - 2))))
         height = 32 if gradient else height
     else:
-        width, height = (width // 4, 128) if gradient else (width, height)
-        while width > 128 and math.prod(extent) * stride**2 < 12 * width * height:
+        least = width // 4
+        width = width // 2 if gradient else width
+        while width > max(least, 128) and math.prod(extent) * stride**2 < 12 * width * height:
             width //= 2  # enough tiles to share between threads
+        width += size * (width < extent[-1] <= width + size)  # padding alone must not halve a tile
     # Large windows get larger tiles, or most of the work would be on their overlap.
     width = max(width, min(6 * size, 2**17 // size))
     height = max(height, min(6 * size, 2**20 // size))
-    return _tile(extent, width // stride, middle, height // stride)
+    return _for_cores(extent, _tile(extent, width // stride, middle, height // stride))
+
+
+def _for_cores(extent: Shape, tile: Shape) -> Shape:
+    """Shorten a plane's few tiles, if then they can be shared evenly among 4, 8, 16 or 32 cores."""
+    if len(extent) != 2:
+        return tile
+    bands, columns = (-(-side // n) for side, n in zip(extent, tile, strict=True))
+    if 4 < bands * columns < 32:
+        bands = max(bands, (1 << (bands * columns - 1).bit_length()) // columns)
+    height = -(-extent[0] // bands)
+    return min(extent[0], height + -height % 4), tile[1]  # the kernel makes four rows at a time
 
 
 def _tile(extent: Shape, width: int, middle: int, height: int) -> Shape:

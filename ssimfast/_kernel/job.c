@@ -19,6 +19,17 @@ static sf_engine *engine_of(const sf_job *job, int engine) {
     return (job->gains ? routines->gradient : routines->forward)[engine];
 }
 
+/* What takes over the tiles that `engine` gives up, or SF_ENGINES if it gives up none. */
+static int safer_engine(const sf_job *job, int engine) {
+    switch (engine) {
+    case SF_FAST32: return job->mask.data || job->omit_nan ? SF_FAST64 : SF_CENTRED32;
+    case SF_CENTRED32: return SF_FAST64;
+    case SF_PACKED: return job->x.type == SF_U16 ? SF_FAST64 : SF_ENGINES;
+    case SF_FAST64: case SF_STABLE32: return SF_STABLE;
+    default: return SF_ENGINES;
+    }
+}
+
 static void start_tile(sf_tile *tile, const sf_job *job, void *scratch) {
     tile->job = job;
     tile->last = job->ndim - 1;
@@ -27,6 +38,8 @@ static void start_tile(sf_tile *tile, const sf_job *job, void *scratch) {
     tile->masked = job->mask.data || job->omit_nan;
     tile->memory = scratch;
     tile->partials = NULL;
+    tile->plane = 0;
+    tile->range = job->ranges[0];
 }
 
 size_t sf_scratch_bytes(const sf_job *job) {
@@ -40,7 +53,7 @@ size_t sf_scratch_bytes(const sf_job *job) {
             job->gains ? SF_CEIL(count + job->size[axis] - 1, job->stride[axis]) : count;
     }
     size_t most = 0;
-    for (int engine = job->engine; engine <= SF_MAX(job->engine, SF_STABLE); engine++) {
+    for (int engine = job->engine; engine != SF_ENGINES; engine = safer_engine(job, engine)) {
         tile.used = 0;
         engine_of(job, engine)(&tile);
         most = SF_MAX(most, tile.used);
@@ -76,22 +89,24 @@ void sf_run_task(const sf_job *job, ptrdiff_t task, void *scratch) {
         const ptrdiff_t tiles = SF_CEIL(job->extent[axis], job->tile[axis]);
         box->first[axis] = rest % tiles * job->tile[axis];
         box->count[axis] = SF_MIN(job->tile[axis], job->extent[axis] - box->first[axis]);
+        box->first[axis] += sf_skipped(job, axis);
         rest /= tiles;
     }
     if (job->gains) find_windows(&tile);
+    tile.beside = job->totals + task;
     tile.plane = rest * job->channels + channel;
     tile.range = job->ranges[rest * job->range_step];
     tile.x = plane_of(&job->x, rest, channel);
     tile.y = plane_of(&job->y, rest, channel);
     tile.mask = plane_of(&job->mask, rest, channel);
 
-    int engine = job->engine;
-    do {
+    for (int engine = job->engine;; engine = safer_engine(job, engine)) {
         if (job->cancelled) return;
         tile.used = 0;
         tile.total = (sf_total){0, 0, 0};
-    } while (!engine_of(job, engine++)(&tile));
-    job->totals[task] = tile.total;
+        if (engine_of(job, engine)(&tile)) break;
+    }
+    if (tile.total.count) job->totals[task] = tile.total; /* else another task may have done it */
 }
 
 void sf_add_total(sf_total *total, sf_total part, double q) {

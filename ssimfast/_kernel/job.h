@@ -14,13 +14,15 @@ enum { SF_BOOL, SF_U8, SF_I8, SF_U16, SF_I16, SF_U32, SF_I32, SF_U64, SF_I64,
        SF_F16, SF_F32, SF_F64, SF_LONG_DOUBLE };
 enum { SF_VALID, SF_SYMMETRIC, SF_MIRROR, SF_REPLICATE, SF_ZERO };
 
-/* A tile that its engine cannot compute accurately moves down: FAST32, FAST64, STABLE. */
-enum { SF_FAST32, SF_FAST64, SF_STABLE, SF_PACKED, SF_SHRINK, SF_SQUARES, SF_ENGINES };
+/* A tile that its engine cannot compute accurately moves on to a safer one; see job.c. */
+enum { SF_FAST32, SF_CENTRED32, SF_FAST64, SF_STABLE32, SF_STABLE, SF_PACKED, SF_SHRINK, SF_SQUARES,
+       SF_ENGINES };
 
 /* With e1 = 1 - S1 and e2 = 1 - S2, what is averaged over the windows. */
 enum { SF_NO_POOL, SF_POLYNOMIAL, SF_DISTANCE_POOL };
 
-/* The maps from SF_CONTRAST to SF_COV need SF_STABLE. SF_SHRINK writes the means and SF_COUNT. */
+/* The maps from SF_CONTRAST to SF_COV need a stable engine.
+ * SF_SHRINK writes the means and SF_COUNT. */
 enum { SF_SSIM, SF_S1, SF_S2, SF_D1, SF_D2, SF_DISTANCE, SF_CONTRAST, SF_STRUCTURE,
        SF_MEAN_X, SF_MEAN_Y, SF_VAR_X, SF_VAR_Y, SF_COV, SF_COUNT, SF_GRADIENT, SF_FIELDS };
 
@@ -52,7 +54,7 @@ typedef struct {
     const double *taps[SF_AXES], *taps64[SF_AXES];
     const float *taps32[SF_AXES];
 
-    /* Tiles cover `extent`: the windows, or for a gradient the padded pixels. */
+    /* Tiles cover `extent`: the windows, or for a gradient the pixels and their repeats. */
     ptrdiff_t extent[SF_AXES], tile[SF_AXES];
 
     sf_array x, y, mask;    /* mask.data may be NULL */
@@ -70,12 +72,13 @@ typedef struct {
     double p, q, weights[2];
 
     void *maps[SF_FIELDS];  /* C-contiguous, (item, channel, extent...); NULL if not wanted */
-    int any_maps, maps_are_float32;
+    int any_maps;           /* how many are wanted */
+    int maps_are_float32;
     const double *gains;    /* gradient: per item and channel, the weight of each window */
     const void *upstream;   /* NULL, or a further weight for each: laid out and typed as a map */
 
     volatile int cancelled; /* set from another thread, to abandon the job within a row */
-    sf_total *totals;       /* one per task */
+    sf_total *totals;       /* one per task, starting as zeros */
 } sf_job;
 
 ptrdiff_t sf_task_count(const sf_job *job);

@@ -2,9 +2,12 @@
 #include "vectors/simd.h"
 
 #include "pixels/read.h"
+#include "engines/columns.h"
 
 /* What a fast engine makes of its windows: one sum, rows for `deliver`, or partial derivatives. */
 enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
+
+enum { SF_ONES = 2 }; /* taps that need no multiplying */
 
 #define real float
 #define R(name) f32_##name
@@ -16,6 +19,8 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 #include "engines/phases_template.h"
 #include "engines/fast_template.h"
 #include "engines/gradient_template.h"
+#include "engines/merge_template.h"
+#include "engines/sevens_template.h"
 #undef real
 #undef R
 
@@ -29,13 +34,22 @@ enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 #include "engines/phases_template.h"
 #include "engines/fast_template.h"
 #include "engines/gradient_template.h"
+#include "engines/merge_template.h"
+#include "engines/sevens_template.h"
 
 #include "engines/stable.h"
 #include "engines/packed.h"
 #include "engines/shrink.h"
 #include "engines/squares.h"
 
+static int f32_centred_engine(sf_tile *tile) { return f32_run_fast(tile, 1); }
+static int f32_fast_gradient(sf_tile *tile) { return f32_gradient(tile, f32_fast_engine); }
+static int f32_centred_gradient(sf_tile *tile) { return f32_gradient(tile, f32_centred_engine); }
+static int f64_fast_gradient(sf_tile *tile) { return f64_gradient(tile, f64_fast_engine); }
+static int f64_stable_gradient(sf_tile *tile) { return f64_gradient(tile, f64_stable_engine); }
+
 const sf_routines SF_ROUTINES = {
-    {f32_fast_engine, f64_fast_engine, stable_engine, packed_engine, shrink_engine, squares_engine},
-    {f32_fast_gradient, f64_fast_gradient, stable_gradient},
+    {f32_fast_engine, f32_centred_engine, f64_fast_engine, f32_stable_engine, f64_stable_engine,
+     packed_engine, shrink_engine, squares_engine},
+    {f32_fast_gradient, f32_centred_gradient, f64_fast_gradient, NULL, f64_stable_gradient},
 };

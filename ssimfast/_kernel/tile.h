@@ -31,6 +31,15 @@
 #define SF_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define SF_CEIL(n, step) (((n) + (step) - 1) / (step))
 
+/* The four sums of seven in a row among ten values, which share most of their additions. */
+#define SF_SUM_SEVENS(type, add, in, out) \
+    do { \
+        const type all = add(add(in[3], in[4]), add(in[5], in[6])); \
+        const type left = add(all, add(in[2], in[1])), right = add(all, add(in[7], in[8])); \
+        out[0] = add(left, in[0]), out[1] = add(left, in[7]); \
+        out[2] = add(right, in[2]), out[3] = add(right, in[9]); \
+    } while (0)
+
 typedef struct { ptrdiff_t first[SF_AXES], count[SF_AXES]; } sf_box;
 
 typedef struct {
@@ -43,6 +52,7 @@ typedef struct {
     sf_range range;
     sf_box windows;
     sf_total total;
+    sf_total *beside;          /* the job's totals from this tile's on, channel by channel */
 
     /* Subtracted from x and y, and from x - y, before anything is squared. */
     double pivot, pivot_d;
@@ -106,12 +116,20 @@ static inline void sf_locate_pixel(const sf_tile *tile, ptrdiff_t row, int centr
         at[axis] = at[axis] * job->stride[axis] - job->pad[axis] + centre * (job->size[axis] / 2);
 }
 
+/* Padding that a gradient leaves out: zeros stand for no pixel, so they need no derivative. */
+static inline ptrdiff_t sf_skipped(const sf_job *job, int axis) {
+    return job->gains && job->border == SF_ZERO ? job->pad[axis] : 0;
+}
+
 /* The index in a map at which row `row` of the tile's windows, or of its pixels, starts. */
 static inline ptrdiff_t sf_map_index(const sf_tile *tile, const sf_box *box, ptrdiff_t row) {
     const ptrdiff_t *sides = box == &tile->windows ? tile->job->windows : tile->job->extent;
     ptrdiff_t at[SF_AXES], index = tile->plane;
     sf_locate(box, tile->last, row, at);
-    for (int axis = 0; axis <= tile->last; axis++) index = index * sides[axis] + at[axis];
+    for (int axis = 0; axis <= tile->last; axis++) {
+        if (box == &tile->pixels) at[axis] -= sf_skipped(tile->job, axis);
+        index = index * sides[axis] + at[axis];
+    }
     return index;
 }
 

@@ -93,14 +93,18 @@ static sf_job plan(int engine, int type, int size, int stride, double sigma, int
     return job;
 }
 
-static double run(sf_job *job, double *count) {
+static void run_channels(sf_job *job, double *values, double *counts) {
     char *scratch = malloc(sf_scratch_bytes(job) + 64);
     job->totals = calloc((size_t)sf_task_count(job), sizeof(sf_total));
     for (ptrdiff_t task = 0; task < sf_task_count(job); task++)
         sf_run_task(job, task, scratch + 64 - (uintptr_t)scratch % 64);
-    double value;
-    sf_reduce(job, &value, count);
+    sf_reduce(job, values, counts);
     free(scratch), free(job->totals);
+}
+
+static double run(sf_job *job, double *count) {
+    double value;
+    run_channels(job, &value, count);
     return value;
 }
 
@@ -113,10 +117,10 @@ static void expect(const sf_job *job, const char *what, double error, double tol
 }
 
 static void check(sf_job job) {
-    const int single = job.engine == SF_FAST32;
+    const int single = job.engine < SF_FAST64;
     double count, worst = 0, unused;
     expect(&job, "score", 1 - run(&job, &count) - by_definition(&job, NULL), single ? 2e-6 : 1e-12);
-    job.any_maps = 1, job.maps[SF_SSIM] = map;
+    job.any_maps = 1, job.maps[SF_SSIM] = map, job.pool = SF_NO_POOL;
     run(&job, &unused);
     by_definition(&job, &worst);
     expect(&job, "map", worst, single ? 2e-4 : 1e-9);
@@ -125,7 +129,7 @@ static void check(sf_job job) {
     const double gain = -1 / count, step = 1. / 1024;
     const int pixel = 9 * WIDTH + 69;
     job.maps[SF_SSIM] = NULL, job.maps[SF_GRADIENT] = map, job.gains = &gain;
-    job.extent[0] = HEIGHT, job.extent[1] = WIDTH;
+    job.pool = SF_POLYNOMIAL, job.extent[0] = HEIGHT, job.extent[1] = WIDTH;
     run(&job, &unused);
     double slope = 0;
     for (int side = -1; side <= 1; side += 2) {
@@ -136,16 +140,70 @@ static void check(sf_job job) {
     expect(&job, "gradient", map[pixel] - slope, (single ? 1e-3 : 1e-6) * fabs(slope));
 }
 
+/* Three interleaved channels, of which the second is x in both images: a box of 7, and luma. */
+static void check_colour(int narrow) {
+    static uint8_t pixels[2][PIXELS][3];
+    static const double weights[3] = {0.3, 0.6, 0.1};
+    for (int i = 0; i < 6 * PIXELS; i++)
+        pixels[i % 2][i / 6][i / 2 % 3] = bytes[i / 2 % 3 == 1 ? 0 : i % 2][i / 6];
+    sf_job job = plan(SF_PACKED, SF_U8, 7, 1, 0, 0);
+    job.x = job.y = (sf_array){NULL, NULL, 0, 1, {3 * WIDTH, 3}, SF_U8, 1, 0};
+    job.x.data = (const char *)pixels[0], job.x.end = job.x.data + sizeof pixels[0];
+    job.y.data = (const char *)pixels[1], job.y.end = job.y.data + sizeof pixels[1];
+    job.channels = 3, job.maps_are_float32 = narrow;
+    double deficits[3], counts[3], squares = 0;
+    run_channels(&job, deficits, counts);
+    for (int c = 0; c < 3; c++)
+        expect(&job, "channel", 1 - deficits[c] - (c == 1 ? 1 : by_definition(&job, NULL)),
+               narrow ? 2e-6 : 1e-12);
+
+    sf_job luma = plan(SF_SQUARES, SF_U8, 1, 1, 0, 0);
+    luma.x = job.x, luma.y = job.y, luma.luma = 1, luma.round_luma = narrow;
+    for (int c = 0; c < 3; c++) luma.luma_weights[c] = weights[c];
+    for (int i = 0; i < PIXELS; i++) {
+        double mixed[2] = {0, 0};
+        for (int k = 0; k < 6; k++) mixed[k / 3] += weights[k % 3] * pixels[k / 3][i][k % 3];
+        squares += pow(narrow ? rint(mixed[0]) - rint(mixed[1]) : mixed[0] - mixed[1], 2);
+    }
+    expect(&luma, "luma's error", run(&luma, counts) - squares / PIXELS, 1e-11);
+}
+
+/* x's variance, merged without d, and its means over blocks of 4. */
+static void check_statistics(int engine) {
+    const int blocks = engine == SF_SHRINK, size = blocks ? 4 : 11, stride = blocks ? 4 : 1;
+    sf_job job = plan(engine, SF_U8, size, stride, blocks ? 0 : 1.5, 0);
+    job.pool = SF_NO_POOL, job.any_maps = 1, job.maps[blocks ? SF_MEAN_X : SF_VAR_X] = map;
+    double unused, worst = 0;
+    run(&job, &unused);
+    for (int i = 0; i < job.windows[0] * job.windows[1]; i++) {
+        const ptrdiff_t row = i / job.windows[1], column = i % job.windows[1];
+        const double *corner = values[0] + (row * WIDTH + column) * stride;
+        double mean = 0, square = 0;
+        for (int k = 0; k < size * size; k++) {
+            const double value = corner[k / size * WIDTH + k % size];
+            mean += taps[k / size] * taps[k % size] * value;
+            square += taps[k / size] * taps[k % size] * value * value;
+        }
+        const double error = fabs(map[i] / (blocks ? mean : square - mean * mean) - 1);
+        if (!(error <= worst)) worst = error;
+    }
+    expect(&job, "statistic", worst, engine == SF_STABLE32 ? 1e-5 : 1e-11);
+}
+
 int main(void) {
     static const int types[] = {SF_U8, SF_U16, SF_F32, SF_F64};
     static const int boxes[][2] = {{7, 1}, {8, 4}, {4, 2}, {13, 1}};
     make_images();
     for (int engine = SF_FAST32; engine <= SF_STABLE; engine++)
-        for (int i = 0; i < 4; i++) {
+        for (int i = 0; i < 4 && engine != SF_STABLE32; i++) {
             check(plan(engine, types[i], 11, 1, 1.5, 0));
-            check(plan(engine, types[i], boxes[i][0], boxes[i][1], 0, i % 2));
+            const int masked = i % 2 && engine != SF_CENTRED32;
+            check(plan(engine, types[i], boxes[i][0], boxes[i][1], 0, masked));
         }
     for (int i = 0; i < 4; i++) check(plan(SF_PACKED, SF_U8, boxes[i][0], boxes[i][1], 0, 0));
+    check(plan(SF_PACKED, SF_U16, 8, 4, 0, 0));
+    check_colour(0), check_colour(1);
+    check_statistics(SF_STABLE32), check_statistics(SF_STABLE), check_statistics(SF_SHRINK);
 
     double squares = 0, count;
     for (int i = 0; i < PIXELS; i++) squares += pow(values[0][i] - values[1][i], 2);

@@ -28,6 +28,7 @@ def test_narrower_set(simd):
         Path(__file__).parents[1] / "_measures" / f"test_{name}.py"
         for name in ("accuracy", "gradient", "properties")
     ]
+    files.append(Path(__file__).with_name("test_routes.py"))
     result = run(simd, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *files)
     assert result.returncode == 0, result.stdout[-3000:]
 

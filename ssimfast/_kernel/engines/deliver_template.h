@@ -29,20 +29,18 @@ static sf_total R(total_of)(real *values, ptrdiff_t n) {
 /* Where a row of windows goes, and which of them count. */
 typedef struct {
     sf_tile *tile;
-    ptrdiff_t n, index, step; /* windows in the row; their places in the maps */
-    real *keep;               /* 1 or 0 per window, and 0 in the lanes past the last */
-    real *e1, *e2, *spare, *upstream;
+    ptrdiff_t n, index; /* windows in the row; the first one's place in the maps */
+    real *keep;         /* 1 or 0 per window, and 0 in the lanes past the last */
+    real *e1, *e2, *spare;
 } R(outlet);
 
 static void R(plan_outlet)(R(outlet) *self, sf_tile *tile, ptrdiff_t n) {
     self->tile = tile;
     self->n = n;
-    self->step = 1;
     self->keep = SF_TAKE(tile, n, real);
     self->e1 = SF_TAKE(tile, n, real);
     self->e2 = SF_TAKE(tile, n, real);
     self->spare = SF_TAKE(tile, n, real);
-    self->upstream = tile->job->upstream ? SF_TAKE(tile, n, real) : NULL;
     if (!tile->memory) return;
     for (ptrdiff_t i = 0; i < n; i += LANES) V(store)(self->keep + i, V(set)(1));
     V(store)(self->keep + n, V(set)(0));
@@ -61,10 +59,9 @@ static void R(keep_centres)(R(outlet) *self, const sf_reader *line_reader, ptrdi
 }
 
 /* The caller's weights for row `row`. Windows that do not count get 0, whatever they were given. */
-static void R(read_upstream)(R(outlet) *self, ptrdiff_t row) {
+static void R(read_upstream)(R(outlet) *self, ptrdiff_t row, real *__restrict out) {
     const sf_job *job = self->tile->job;
     const ptrdiff_t n = self->n, index = sf_map_index(self->tile, &self->tile->windows, row);
-    real *__restrict out = self->upstream;
     if (job->maps_are_float32)
         for (ptrdiff_t i = 0; i < n; i++) out[i] = ((const float *)job->upstream)[index + i];
     else
@@ -74,16 +71,16 @@ static void R(read_upstream)(R(outlet) *self, ptrdiff_t row) {
     V(store)(out + n, V(set)(0));
 }
 
-/* A map's row is computed where it belongs when the types and layout allow. */
+/* A map's row is computed where it belongs when its type allows. */
 SF_INLINE real *R(open_map)(const R(outlet) *self, int field) {
     const sf_job *job = self->tile->job;
-    const int direct = self->step == 1 && job->maps_are_float32 == (sizeof(real) == 4);
+    const int direct = job->maps_are_float32 == (sizeof(real) == 4);
     return direct ? (real *)job->maps[field] + self->index : self->spare;
 }
 
 static void R(close_map)(const R(outlet) *self, int field, real *values, real outside) {
     const sf_job *job = self->tile->job;
-    const ptrdiff_t n = self->n, step = self->step;
+    const ptrdiff_t n = self->n;
     const real *keep = self->keep;
     for (ptrdiff_t i = 0, end = self->tile->masked ? n : 0; i < end; i++) {
         const real value = values[i];
@@ -92,19 +89,33 @@ static void R(close_map)(const R(outlet) *self, int field, real *values, real ou
     if (values != self->spare) return;
     if (job->maps_are_float32) {
         float *map = (float *)job->maps[field] + self->index;
-        for (ptrdiff_t i = 0; i < n; i++) map[i * step] = (float)values[i];
+        for (ptrdiff_t i = 0; i < n; i++) map[i] = (float)values[i];
     } else {
         double *map = (double *)job->maps[field] + self->index;
-        for (ptrdiff_t i = 0; i < n; i++) map[i * step] = values[i];
+        for (ptrdiff_t i = 0; i < n; i++) map[i] = values[i];
     }
+}
+
+/* Put in order `n` values that were dealt into `phases` runs, `pitch` apart. */
+SF_INLINE void R(interleave)(const real *__restrict in, ptrdiff_t pitch, ptrdiff_t phases,
+                             ptrdiff_t n, real *__restrict out) {
+    for (ptrdiff_t i = 0; i < n / phases; i++)
+        for (ptrdiff_t p = 0; p < phases; p++) out[i * phases + p] = in[p * pitch + i];
+    for (ptrdiff_t i = n - n % phases; i < n; i++) out[i] = in[i % phases * pitch + i / phases];
 }
 
 /* If the job wants map `field`, write `expression` of i for each window i of the outlet's row. */
 #define SF_WRITE_MAP(outlet, field, expression) \
     if ((outlet)->tile->job->maps[field]) { \
-        real *values = R(open_map)(outlet, field); \
-        for (ptrdiff_t i = 0, end = (outlet)->n; i < end; i++) values[i] = (real)(expression); \
-        R(close_map)(outlet, field, values, (real)NAN); \
+        const sf_tile *of = (outlet)->tile; \
+        if (sizeof(real) == 8 && of->job->maps_are_float32 && !of->masked) { \
+            float *map = (float *)of->job->maps[field] + (outlet)->index; \
+            for (ptrdiff_t i = 0, end = (outlet)->n; i < end; i++) map[i] = (float)(expression); \
+        } else { \
+            real *values = R(open_map)(outlet, field); \
+            for (ptrdiff_t i = 0, end = (outlet)->n; i < end; i++) values[i] = (real)(expression); \
+            R(close_map)(outlet, field, values, (real)NAN); \
+        } \
     }
 
 /* Each window's distance, or its square when q = 2. */

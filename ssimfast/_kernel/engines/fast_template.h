@@ -4,9 +4,11 @@
  *     e1 = 2 m_d² / (m_s² + m_d² + 2 C1)        e2 = 2 v_d / (v_s + v_d + 2 C2)
  *
  * That subtraction loses digits where the data stray far from the tile's pivots. The engine
- * watches for it, and gives the tile up rather than miss its accuracy.
+ * watches for it, and gives the tile up rather than miss its accuracy. Its centred form is slower,
+ * but measures each window from its own middle, and so bears images that differ widely.
  *
- * A filtered row holds, per vector of windows: s, s², d, d², and under a mask the weight.
+ * A filtered row holds, per vector of windows: s, s², d, d², and under a mask the weight. Centred,
+ * it holds variances in place of the squares.
  */
 
 typedef struct {
@@ -16,10 +18,11 @@ typedef struct {
     R(phases) phases;
     R(outlet) outlet;
     const real *taps[SF_AXES];
-    const ptrdiff_t *postponed; /* slabs that `emit` will filter itself, as it pools them */
+    const ptrdiff_t *postponed; /* slabs that `emit` will filter itself, as it finishes them */
     real *sums[SF_AXES]; /* running sums, per axis */
     ptrdiff_t vectors, pitch;
-    int mode, takes_roots;
+    real *parts;         /* three rows of results for each of SF_BLOCK rows */
+    int mode, centred, fused, takes_roots;
     double most_square, drift_left;
 } R(fast);
 
@@ -33,10 +36,20 @@ static void R(fast_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
     const ptrdiff_t *offsets = tile->stride > 1 ? self->lines.offsets : NULL;
     const real *taps = self->taps[tile->last];
     real *out = (real *)row;
+    if (sizeof(real) == 4 && self->centred) {
+        static const ptrdiff_t eleven[] = {0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40};
+        const real *s = self->lines.dealt[0], *end = s + self->vectors * LANES;
+        const ptrdiff_t apart = self->lines.dealt[1] - s;
+        for (; s < end; s += LANES, out += 4 * LANES) {
+            if (!offsets && tile->size == 11) R(centre_vector)(s, apart, eleven, taps, 11, 1, out);
+            else R(centre_vector)(s, apart, self->lines.offsets, taps, tile->size, 1, out);
+        }
+        return;
+    }
     for (int i = 0; i < 2; i++, out += 2 * LANES) {
         sf_ahead ahead = {(uintptr_t)out, 0}; /* a short line would not repay looking */
         if (self->vectors > 7)
-            ahead = look_ahead(job, i ? &job->y : &job->x, i ? tile->y : tile->x, at);
+            ahead = look_ahead(job, i ? &job->y : &job->x, i ? tile->y : tile->x, at, 5);
         R(filter_with_squares)(self->lines.dealt[i], offsets, taps, tile->size, self->vectors,
                                out, self->pitch, ahead);
     }
@@ -57,10 +70,23 @@ static void R(fast_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets,
                             int n, char *out) {
     R(fast) *self = (R(fast) *)sweep;
     (void)index;
-    const int postpone = axis == sweep->top && n == SF_BLOCK && sweep->size[axis] == 11 &&
-                         self->mode == SF_POOLED && !sweep->tile->masked;
+    const int postpone = axis == sweep->top && n == SF_BLOCK && self->fused;
     self->postponed = postpone ? offsets : NULL;
     if (!postpone) R(filter_slabs)(sweep, self->taps[axis], axis, offsets, n, out);
+}
+
+static void R(centred_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, ptrdiff_t index,
+                               int n, char *slabs) {
+    const ptrdiff_t length = sweep->slab_bytes[axis] / (ptrdiff_t)sizeof(real);
+    const real *taps = ((R(fast) *)sweep)->taps[axis], *ring = (const real *)sweep->ring[axis];
+    const ptrdiff_t size = sweep->size[axis];
+    (void)index;
+    for (ptrdiff_t i = 0; i < length; i += 4 * LANES)
+        for (int j = 0; j < n; j++) {
+            real *out = (real *)slabs + j * length + i;
+            if (size == 11) R(centre_vector)(ring + i, 2 * LANES, offsets + j, taps, 11, 0, out);
+            else R(centre_vector)(ring + i, 2 * LANES, offsets + j, taps, size, 0, out);
+        }
 }
 
 /* For a large box on integers the sums are exact, so they can run: add what enters the window and
@@ -114,97 +140,131 @@ static void R(running_combine)(sf_sweep *sweep, int axis, const ptrdiff_t *offse
 }
 
 /* The tile's constants, and what is summed and watched over a few rows. */
-typedef struct { vec c1, c2, pivot_s, pivot_d, a, b, c, sum, drift, square; } R(tally);
+typedef struct { vec c1, c2, pivot_s, pivot_d, a, b, c, sum, drift, square, doubt; } R(tally);
 
-/* One vector of windows. half1 and half2 are e1 / 2 and e2 / 2; `over` is keep / `under`. */
-typedef struct { vec mean_s, mean_d, var_d, under2, over1, over2, half1, half2; } R(terms);
-
-SF_INLINE R(tally) R(start_tally)(const sf_tile *tile, double gain) {
-    const double *weights = tile->job->polynomial, scale = tile->range.scale;
+/* The windows' means and their squares are to come `unit` times too large. */
+SF_INLINE R(tally) R(start_tally)(const sf_tile *tile, int mode, double unit) {
+    const double *weights = tile->job->polynomial, scale = tile->range.scale * unit;
+    const double gain = mode == SF_PARTIALS ? -4 * tile->job->gains[tile->plane] * scale : 1;
     const vec zero = V(set)(0);
     return (R(tally)){
-        V(set)((real)(2 * tile->range.c1)), V(set)((real)(2 * tile->range.c2)),
+        V(set)((real)(2 * tile->range.c1 * unit * unit)),
+        V(set)((real)(2 * tile->range.c2 * unit * unit)),
         V(set)((real)(2 * tile->pivot * scale)), V(set)((real)(tile->pivot_d * scale)),
         V(set)((real)(gain * weights[0])), V(set)((real)(gain * weights[1])),
-        V(set)((real)(gain * weights[2] * 2)), zero, zero, zero};
+        V(set)((real)(gain * weights[2] * 2)), zero, zero, zero, zero};
 }
 
 /* Add the tally to the tile's total, and return whether its windows can be trusted. */
-SF_INLINE int R(close_tally)(R(fast) *self, const R(tally) *tally) {
+SF_INLINE int R(close_tally)(R(fast) *self, const R(tally) *tally, double unit) {
     self->sweep.tile->total.sum += 2 * R(add_lanes)(tally->sum);
     self->drift_left -= R(add_lanes)(tally->drift);
-    return self->drift_left >= 0 && R(top_lane)(tally->square) <= self->most_square;
+    return self->drift_left >= 0 && R(top_lane)(tally->square) <= self->most_square * unit * unit &&
+           !(self->takes_roots && R(top_lane)(tally->doubt) > 0);
 }
 
-SF_INLINE R(terms) R(window_terms)(R(tally) *tally, vec s, vec ss, vec d, vec dd, vec keep,
-                                   int mode) {
-    R(terms) t;
+/* Turn one vector of windows into what the mode asks for: its share of the sum, or e1 and e2, or
+ * partial derivatives times `weight`. Those go to `out`, `apart` from one another. */
+SF_INLINE void R(finish_vector)(R(tally) *tally, vec s, vec ss, vec d, vec dd, vec keep,
+                                vec weight, int mode, int centred, real *out,
+                                ptrdiff_t apart) {
     /* Within the limits, rounding is far smaller than C2 and can turn no sign but var_d's. */
-    t.var_d = V(fnma)(d, d, dd);
-    if (mode == SF_ROWS) t.var_d = V(max)(t.var_d, V(set)(0));
-    t.mean_s = V(add)(s, tally->pivot_s), t.mean_d = V(add)(d, tally->pivot_d);
-    const vec top1 = V(mul)(t.mean_d, t.mean_d);
-    const vec under1 = V(fma)(t.mean_s, t.mean_s, V(add)(top1, tally->c1));
-    t.under2 = V(add)(V(fnma)(s, s, ss), V(add)(t.var_d, tally->c2));
-    const vec both = V(div)(keep, V(mul)(under1, t.under2));
-    t.over1 = V(mul)(both, t.under2), t.over2 = V(mul)(both, under1);
-    t.half1 = V(mul)(top1, t.over1), t.half2 = V(mul)(t.var_d, t.over2);
+    vec var_d = centred ? dd : V(fnma)(d, d, dd);
+    if (mode == SF_ROWS) var_d = V(max)(var_d, V(set)(0));
+    const vec mean_s = V(add)(s, tally->pivot_s), mean_d = V(add)(d, tally->pivot_d);
+    const vec top1 = V(mul)(mean_d, mean_d);
+    const vec under1 = V(fma)(mean_s, mean_s, V(add)(top1, tally->c1));
+    const vec under2 = V(add)(centred ? ss : V(fnma)(s, s, ss), V(add)(var_d, tally->c2));
+    /* half1 and half2 are e1 / 2 and e2 / 2; `over` is keep / `under`. */
+    const vec both = V(div)(keep, V(mul)(under1, under2));
+    const vec over1 = V(mul)(both, under2), over2 = V(mul)(both, under1);
+    const vec half1 = V(mul)(top1, over1), half2 = V(mul)(var_d, over2);
     /* A NaN anywhere in a window reaches `drift`. */
-    tally->drift = V(fma)(dd, t.over2, tally->drift);
-    tally->square = V(max)(tally->square, V(add)(ss, dd));
-    if (mode == SF_POOLED) /* a pooled objective weighs e2 by 1 */
-        tally->sum =
-            V(add)(tally->sum, V(fma)(t.half1, V(fma)(tally->c, t.half2, tally->a), t.half2));
-    return t;
+    tally->drift = V(fma)(dd, over2, tally->drift);
+    const vec square = V(add)(ss, dd);
+    tally->square = V(max)(tally->square, centred ? V(fma)(s, s, V(fma)(d, d, square)) : square);
+    if (mode == SF_POOLED) { /* a pooled objective weighs e2 by 1 */
+        tally->sum = V(add)(tally->sum, V(fma)(half1, V(fma)(tally->c, half2, tally->a), half2));
+    } else if (mode == SF_ROWS) {
+        const vec minus_two = V(set)(-2);
+        V(store)(out, V(sub)(V(set)(0), V(max)(V(mul)(half1, minus_two), minus_two)));
+        V(store)(out + apart, V(add)(half2, half2));
+        /* The error of d2 is about rounding * dd / sqrt(var_d * under2). */
+        const vec error = V(mul)(V(mul)(dd, keep), V(set)(R(root_error)));
+        tally->doubt = V(max)(tally->doubt, V(fnma)(var_d, under2, V(mul)(error, error)));
+    } else {
+        /* A, B and C of gradient_template.h. `by` is -4 d objective / d e, over `under`. */
+        const vec by1 = V(mul)(V(mul)(V(fma)(tally->c, half2, tally->a), over1), weight);
+        const vec by2 = V(mul)(V(mul)(V(fma)(tally->c, half1, tally->b), over2), weight);
+        const vec per_s = V(mul)(by2, half2), per_d = V(sub)(by2, per_s);
+        const vec per_mean = V(mul)(by1, V(fma)(half1, V(sub)(mean_s, mean_d), mean_d));
+        V(store)(out, V(fnma)(per_s, s, V(fnma)(per_d, d, per_mean)));
+        V(store)(out + apart, per_s);
+        V(store)(out + 2 * apart, per_d);
+    }
 }
 
-/* The usual case in one loop: the last pass of 11 taps goes straight into the sum. */
-static int R(filter_and_pool)(R(fast) *self, ptrdiff_t start) {
-    const int top = self->sweep.top;
-    const real *rows[11 + SF_BLOCK - 1], *taps = self->taps[top], *keeps = self->outlet.keep;
-    R(point_rows)(rows, self->sweep.ring[top] + start, self->postponed, 11);
-    R(tally) tally = R(start_tally)(self->sweep.tile, 1);
-    const ptrdiff_t end = 4 * LANES * self->vectors;
-    for (ptrdiff_t i = 0; i < end; i += 4 * LANES, keeps += LANES) {
+/* The usual cases in one loop: the last pass, of 11 taps or a box of 7, feeds `finish_vector`. */
+SF_INLINE int R(filter_and_finish)(R(fast) *self, ptrdiff_t start, ptrdiff_t row, int size,
+                                   int mode) {
+    sf_tile *tile = self->sweep.tile;
+    R(outlet) *outlet = &self->outlet;
+    const int top = self->sweep.top, ones = size == 7 ? SF_ONES : 0;
+    const real *rows[11 + SF_BLOCK - 1], *taps = self->taps[top], *keeps = outlet->keep;
+    R(point_rows)(rows, self->sweep.ring[top] + start, self->postponed, size);
+    const double unit = ones ? 7 * (double)tile->size : 1; /* a box is left undivided */
+    R(tally) tally = R(start_tally)(tile, mode, unit);
+    const ptrdiff_t end = LANES * self->vectors;
+    const ptrdiff_t apart = mode == SF_PARTIALS ? tile->partial_pitch : end + LANES;
+    real *out = mode == SF_PARTIALS ? R(place_partials)(tile, row) : self->parts;
+    const real *upstream = mode == SF_PARTIALS && tile->job->upstream ? self->parts : NULL;
+    for (int j = 0; upstream && j < SF_BLOCK; j++)
+        R(read_upstream)(outlet, row + j, self->parts + j * (end + LANES));
+    for (ptrdiff_t i = 0; i < end; i += LANES) {
         vec planes[4][SF_BLOCK];
         SF_UNROLL for (int k = 0; k < 4; k++)
-            R(filter_column)(rows, i + k * LANES, taps, 11, planes[k]);
-        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
-            R(window_terms)(&tally, planes[0][j], planes[1][j], planes[2][j], planes[3][j],
-                            V(load)(keeps), SF_POOLED);
+            R(filter_column)(rows, 4 * i + k * LANES, taps, size, ones, 0, planes[k]);
+        SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
+            vec ss = planes[1][j], dd = planes[3][j], weight = V(set)(1);
+            if (ones) ss = V(mul)(ss, V(set)((real)unit)), dd = V(mul)(dd, V(set)((real)unit));
+            if (upstream) weight = V(load)(upstream + j * (end + LANES) + i);
+            R(finish_vector)(&tally, planes[0][j], ss, planes[2][j], dd, V(load)(keeps + i), weight,
+                             mode, 0, mode == SF_POOLED ? NULL : out + 3 * j * apart + i, apart);
+        }
     }
-    self->sweep.tile->total.count += (double)(SF_BLOCK * self->outlet.n);
-    return R(close_tally)(self, &tally);
+    if (mode == SF_POOLED) tile->total.count += (double)(SF_BLOCK * outlet->n);
+    for (int j = 0; mode == SF_ROWS && j < SF_BLOCK; j++, out += 3 * apart) {
+        outlet->e1 = out, outlet->e2 = out + apart;
+        outlet->index = sf_map_index(tile, &tile->windows, row + j);
+        R(deliver)(outlet, outlet->e1, outlet->e2);
+    }
+    return R(close_tally)(self, &tally, unit);
 }
 
-/* Turn `n` filtered rows into what the mode asks for. `weighted` rows are not yet divided by
- * their weight. Returns whether the results can be trusted. */
+/* Finish `n` filtered rows. `weighted` rows are not yet divided by their weight. Returns whether
+ * the results can be trusted. */
 SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t n, int mode,
-                        int weighted) {
+                        int weighted, int centred) {
     sf_tile *tile = self->sweep.tile;
     const sf_job *job = tile->job;
     R(outlet) *outlet = &self->outlet;
-    const ptrdiff_t width = outlet->n, pitch = self->pitch;
+    const ptrdiff_t width = outlet->n, pitch = self->pitch, end = self->vectors * LANES;
     const int masked = weighted && tile->masked;
     const real *keeps = outlet->keep;
     const int in_place = mode == SF_PARTIALS && tile->stride == 1;
-    real *out[3] = {outlet->e1, outlet->e2, outlet->spare};
-    real volume = 1;
+    const ptrdiff_t apart = in_place ? tile->partial_pitch : end + LANES;
+    real *out = self->parts, volume = 1;
     for (int axis = 0; weighted && !masked && axis < job->ndim; axis++)
         volume *= (real)job->size[axis];
-    const double gain = mode == SF_PARTIALS ? -4 * job->gains[tile->plane] * tile->range.scale : 1;
-    const real *upstream = mode == SF_PARTIALS && job->upstream ? outlet->upstream : NULL;
-    R(tally) tally = R(start_tally)(tile, gain);
-    vec doubt = V(set)(0);
+    real *upstream = mode == SF_PARTIALS && job->upstream ? outlet->spare : NULL;
+    R(tally) tally = R(start_tally)(tile, mode, 1);
 
     for (; n--; row++) {
         if (masked) R(keep_centres)(outlet, &self->reader, row);
-        if (upstream) R(read_upstream)(outlet, row);
-        if (in_place) { /* lanes past the last window store zeros, as the grid needs */
-            out[0] = R(place_partials)(tile, row);
-            out[1] = out[0] + tile->partial_pitch, out[2] = out[1] + tile->partial_pitch;
-        }
-        for (ptrdiff_t i = 0, end = self->vectors * LANES; i < end; i += LANES, in += pitch) {
+        if (upstream) R(read_upstream)(outlet, row, upstream);
+        /* Lanes past the last window store zeros, as the grid needs. */
+        if (in_place) out = R(place_partials)(tile, row);
+        for (ptrdiff_t i = 0; i < end; i += LANES, in += pitch) {
             const vec keep = V(load)(keeps + i);
             vec s = V(load)(in), ss = V(load)(in + LANES), share = keep;
             vec d = V(load)(in + 2 * LANES), dd = V(load)(in + 3 * LANES);
@@ -214,39 +274,21 @@ SF_INLINE int R(finish)(R(fast) *self, const real *in, ptrdiff_t row, ptrdiff_t 
                 s = V(mul)(s, share), ss = V(mul)(ss, share);
                 d = V(mul)(d, share), dd = V(mul)(dd, share);
             }
-            const R(terms) t = R(window_terms)(&tally, s, ss, d, dd, keep, mode);
-            if (mode == SF_ROWS) {
-                const vec minus_two = V(set)(-2);
-                V(store)
-                (out[0] + i, V(sub)(V(set)(0), V(max)(V(mul)(t.half1, minus_two), minus_two)));
-                V(store)(out[1] + i, V(add)(t.half2, t.half2));
-                /* The error of d2 is about rounding * dd / sqrt(var_d * under2). */
-                const vec error = V(mul)(V(mul)(dd, keep), V(set)(R(root_error)));
-                doubt = V(max)(doubt, V(fnma)(t.var_d, t.under2, V(mul)(error, error)));
-            } else if (mode == SF_PARTIALS) {
-                /* A, B and C of gradient_template.h. `by` is -4 d objective / d e, over `under`. */
-                vec by1 = V(mul)(V(fma)(tally.c, t.half2, tally.a), t.over1);
-                vec by2 = V(mul)(V(fma)(tally.c, t.half1, tally.b), t.over2);
-                if (upstream) share = V(mul)(masked ? share : keep, V(load)(upstream + i));
-                if (masked || upstream) by1 = V(mul)(by1, share), by2 = V(mul)(by2, share);
-                const vec per_s = V(mul)(by2, t.half2), per_d = V(sub)(by2, per_s);
-                const vec per_mean =
-                    V(mul)(by1, V(fma)(t.half1, V(sub)(t.mean_s, t.mean_d), t.mean_d));
-                V(store)(out[0] + i, V(fnma)(per_s, s, V(fnma)(per_d, d, per_mean)));
-                V(store)(out[1] + i, per_s);
-                V(store)(out[2] + i, per_d);
-            }
+            vec weight = masked ? share : keep;
+            if (upstream) weight = V(mul)(weight, V(load)(upstream + i));
+            R(finish_vector)(&tally, s, ss, d, dd, keep, weight, mode, centred, out + i, apart);
         }
         if (mode == SF_POOLED) {
             tile->total.count += masked ? R(total_of)(outlet->keep, width).sum : (double)width;
         } else if (mode == SF_ROWS) {
+            outlet->e1 = out, outlet->e2 = out + apart;
             outlet->index = sf_map_index(tile, &tile->windows, row);
-            R(deliver)(outlet, out[0], out[1]);
+            R(deliver)(outlet, outlet->e1, outlet->e2);
         } else if (!in_place) {
-            R(store_partials)(tile, row, out);
+            R(store_partials)(tile, row, (real *const[]){out, out + apart, out + 2 * apart});
         }
     }
-    return R(close_tally)(self, &tally) && !(self->takes_roots && R(top_lane)(doubt) > 0);
+    return R(close_tally)(self, &tally, 1);
 }
 
 static int R(fast_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff_t n) {
@@ -256,16 +298,33 @@ static int R(fast_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdif
     for (ptrdiff_t done = 0; done < n; done += SF_BLOCK) {
         const real *in = (const real *)(rows + done * sweep->row_bytes);
         const ptrdiff_t count = SF_MIN(n - done, SF_BLOCK);
+        const ptrdiff_t start = done / SF_BLOCK * sweep->row_bytes;
 #define SF_FINISH(mode) \
-    (weighted ? R(finish)(self, in, row + done, count, mode, 1) \
-              : R(finish)(self, in, row + done, count, mode, 0))
-        if (!(self->postponed ? R(filter_and_pool)(self, done / SF_BLOCK * sweep->row_bytes)
-              : self->mode == SF_POOLED ? SF_FINISH(SF_POOLED)
+    (self->postponed \
+         ? mode != SF_PARTIALS && self->fused == 7 \
+               ? R(filter_and_finish)(self, start, row + done, 7, mode) \
+               : R(filter_and_finish)(self, start, row + done, 11, mode) \
+     : sizeof(real) == 4 && self->centred ? R(finish)(self, in, row + done, count, mode, 0, 1) \
+     : weighted ? R(finish)(self, in, row + done, count, mode, 1, 0) \
+                : R(finish)(self, in, row + done, count, mode, 0, 0))
+        if (!(self->mode == SF_POOLED ? SF_FINISH(SF_POOLED)
               : self->mode == SF_ROWS ? SF_FINISH(SF_ROWS) : SF_FINISH(SF_PARTIALS)))
             return 0;
 #undef SF_FINISH
     }
     return 1;
+}
+
+/* The size of the last pass, if `filter_and_finish` can take it. In a volume that finishes rows
+ * out of order, which only a sum allows. */
+static int R(fused_size)(const R(fast) *self, const sf_tile *tile) {
+    const sf_job *job = tile->job;
+    const int top = self->sweep.top, flat = top == tile->last - 1;
+    if (tile->masked || (self->mode != SF_POOLED && !flat)) return 0;
+    if (job->size[top] == 11) return self->mode != SF_PARTIALS || tile->stride == 1 ? 11 : 0;
+    const int box = job->taps[top][0] == job->taps[top][job->size[top] / 2] &&
+                    job->taps64[tile->last][0] == 1;
+    return flat && box && job->size[top] == 7 && self->mode != SF_PARTIALS ? 7 : 0;
 }
 
 /* Set the limits within which this type meets its accuracy; return whether the pivots allow it. */
@@ -286,18 +345,19 @@ static int R(set_limits)(R(fast) *self, sf_tile *tile) {
     return fabs(tile->pivot * range.scale) < 1e60 && pivot_d * pivot_d <= self->most_square;
 }
 
-static int R(fast_engine)(sf_tile *tile) {
+static int R(run_fast)(sf_tile *tile, int centred) {
     const sf_job *job = tile->job;
     const ptrdiff_t width = tile->windows.count[tile->last];
     const int running = job->running && sizeof(real) == 8;
     const int pooled = job->pool == SF_POLYNOMIAL && job->polynomial[1] == 1 && !job->any_maps;
     R(fast) self;
     self.mode = job->gains ? SF_PARTIALS : pooled ? SF_POOLED : SF_ROWS;
-    const int phased = self.mode == SF_POOLED && R(suits_phases)(tile);
+    const int phased = self.mode == SF_POOLED && !centred && R(suits_phases)(tile);
     if (phased) R(plan_phases)(&self.phases, tile);
     self.vectors = phased ? self.phases.groups * PHASES : SF_CEIL(width, LANES);
     self.pitch = (4 + tile->masked) * LANES;
-    R(spread_taps)(tile, self.taps);
+    self.centred = centred;
+    R(spread_taps)(tile, centred, self.taps);
     self.postponed = NULL;
     self.lines.lines[2] = NULL;
     R(plan_lines)(&self.lines, tile, 2 + tile->masked, width);
@@ -305,6 +365,7 @@ static int R(fast_engine)(sf_tile *tile) {
                   self.vectors * self.pitch * (ptrdiff_t)sizeof(real));
     R(plan_outlet)(&self.outlet, tile, width);
     if (phased) self.outlet.keep = SF_TAKE(tile, self.vectors * LANES, real);
+    self.parts = SF_TAKE(tile, 3 * SF_BLOCK * (self.vectors + 1) * LANES, real);
     plan_reader(&self.reader, tile, self.lines.span);
     for (int axis = self.sweep.top; running && axis < tile->last; axis++)
         self.sums[axis] = sf_take_scratch(tile, self.sweep.slab_bytes[axis], 1);
@@ -312,6 +373,8 @@ static int R(fast_engine)(sf_tile *tile) {
 
     self.sweep.row = running ? R(running_row) : phased ? R(phased_row) : R(fast_row);
     self.sweep.combine = running ? R(running_combine) : R(fast_combine);
+    if (sizeof(real) == 4 && centred) self.sweep.combine = R(centred_combine);
+    self.fused = R(fused_size)(&self, tile);
     self.sweep.emit = R(fast_emit);
     self.takes_roots = job->pool == SF_DISTANCE_POOL || job->maps[SF_D2] || job->maps[SF_DISTANCE];
     choose_pivots(tile, &self.reader);
@@ -326,3 +389,5 @@ static int R(fast_engine)(sf_tile *tile) {
     sf_restore_subnormals(saved);
     return trusted;
 }
+
+static int R(fast_engine)(sf_tile *tile) { return R(run_fast)(tile, 0); }

@@ -1,21 +1,22 @@
 /* Weighted sums along a line and across slabs. Included once per type. */
 
-/* The first half of each axis's taps, each repeated through a vector: windows are symmetric. */
-static void R(spread_taps)(sf_tile *tile, const real *spread[SF_AXES]) {
+/* The first half of each axis's taps, each repeated through a vector: windows are symmetric.
+ * They are the fast engines' unless `plain`. */
+static void R(spread_taps)(sf_tile *tile, int plain, const real *spread[SF_AXES]) {
     const sf_job *job = tile->job;
     for (int axis = 0; axis <= tile->last; axis++) {
         const ptrdiff_t half = SF_CEIL(job->size[axis], 2);
         real *taps = SF_TAKE(tile, half * LANES, real);
         for (ptrdiff_t k = 0; taps && k < half; k++)
-            V(store)(taps + k * LANES,
-                     V(set)(sizeof(real) == 4 ? job->taps32[axis][k] : (real)job->taps64[axis][k]));
+            V(store)(taps + k * LANES, V(set)(plain ? (real)job->taps[axis][k]
+                     : sizeof(real) == 4 ? job->taps32[axis][k] : (real)job->taps64[axis][k]));
         spread[axis] = taps;
     }
 }
 
 /* Filter `n` adjacent vectors, and their squares if asked, storing each pair `pitch` apart.
  * Tap k reads offsets[k] bytes on, or with no table, k elements on. A `tuned` size is an odd
- * constant, and its middle tap is 1. */
+ * constant, and its middle tap is 1; with SF_ONES, so are the others. */
 SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const real *taps,
                                  ptrdiff_t size, int tuned, int n, int squares, real *out,
                                  ptrdiff_t pitch) {
@@ -41,8 +42,13 @@ SF_INLINE void R(filter_vectors)(const real *in, const ptrdiff_t *offsets, const
                 SF_KEEP(a);
                 SF_KEEP(b);
             }
-            sum[i] = V(fma)(tap, V(add)(a, b), sum[i]);
-            if (squares) square[i] = V(fma)(tap, V(fma)(a, a, V(mul)(b, b)), square[i]);
+            if (tuned == SF_ONES) {
+                sum[i] = V(add)(V(add)(a, b), sum[i]);
+                square[i] = V(fma)(a, a, V(fma)(b, b, square[i]));
+            } else {
+                sum[i] = V(fma)(tap, V(add)(a, b), sum[i]);
+                square[i] = V(fma)(tap, V(fma)(a, a, V(mul)(b, b)), square[i]);
+            }
         }
     }
     SF_UNROLL for (int i = 0; i < n; i++) {
@@ -73,6 +79,7 @@ SF_INLINE void R(filter_sized)(const real *__restrict in, const ptrdiff_t *offse
     const int tuned = taps[(size - 1) / 2 * LANES] == 1;
     if (offsets) SF_RUN(offsets, size, 0);
     else if (tuned && size == 11) SF_RUN(NULL, 11, 1);
+    else if (tuned && size == 7 && taps[0] == 1) SF_RUN(NULL, 7, SF_ONES);
     else if (tuned && size == 7) SF_RUN(NULL, 7, 1);
     else SF_RUN(NULL, size, 0);
 #undef SF_RUN
@@ -90,25 +97,42 @@ static void R(filter_with_squares)(const real *in, const ptrdiff_t *offsets, con
     R(filter_sized)(in, offsets, taps, size, vectors, 1, out, pitch, ahead);
 }
 
-/* One vector of each of SF_BLOCK slabs, which share most of what they load. `size` is odd.
- * Taps go outermost: four short chains advance together, and few rows are live at once. */
+/* One vector of each of SF_BLOCK slabs, which share most of what they load, or of their `squares`.
+ * `size` is odd. With `unit` the middle tap is 1; with SF_ONES all are, and `size` is 7.
+ *
+ * Loads are what limits this. Taps go outermost, so that each needs just two more rows, and all
+ * that is live fits 16 registers. */
 SF_INLINE void R(filter_column)(const real *const *rows, ptrdiff_t i, const real *taps, int size,
-                                vec sum[SF_BLOCK]) {
+                                int unit, int squares, vec sum[SF_BLOCK]) {
     vec in[11 + SF_BLOCK - 1];
-    SF_UNROLL for (int k = 0; k < size + SF_BLOCK - 1; k++) {
-        in[k] = V(load)(rows[k] + i);
-        if (SF_MANY_REGISTERS) SF_KEEP(in[k]);
+#define SF_FETCH(k) \
+    do { \
+        in[k] = V(load)(rows[k] + i); \
+        SF_KEEP(in[k]); \
+        if (squares) in[k] = V(mul)(in[k], in[k]); \
+    } while (0)
+    if (unit == SF_ONES) {
+        SF_UNROLL for (int k = 0; k < 10; k++) SF_FETCH(k);
+        SF_SUM_SEVENS(vec, V(add), in, sum);
+        return;
     }
+    SF_FORGET(taps);
     SF_UNROLL for (int k = 0; k < size / 2; k++) {
-        const vec tap = V(load)(taps + k * LANES);
+        vec tap = V(load)(taps + k * LANES);
+        SF_KEEP(tap);
         SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) {
-            const vec pair = V(add)(in[j + k], in[j + size - 1 - k]);
+            const int near = j + k, far = j + size - 1 - k;
+            if (!k || (j == SF_BLOCK - 1 && near < size - k)) SF_FETCH(near);
+            if (!k || (!j && far >= k + SF_BLOCK - 1)) SF_FETCH(far);
+            const vec pair = V(add)(in[near], in[far]);
             sum[j] = k ? V(fma)(tap, pair, sum[j]) : V(mul)(tap, pair);
+            SF_HERE(sum[j]);
         }
     }
     const vec middle = V(load)(taps + size / 2 * LANES);
     SF_UNROLL for (int j = 0; j < SF_BLOCK; j++)
-        sum[j] = V(fma)(middle, in[j + size / 2], sum[j]);
+        sum[j] = unit ? V(add)(in[j + size / 2], sum[j]) : V(fma)(middle, in[j + size / 2], sum[j]);
+#undef SF_FETCH
 }
 
 SF_INLINE void R(point_rows)(const real **rows, const char *ring, const ptrdiff_t *offsets,
@@ -124,7 +148,7 @@ SF_INLINE void R(filter_block)(const char *ring, const ptrdiff_t *offsets,
     R(point_rows)(rows, ring, offsets, size);
     for (ptrdiff_t i = 0; i < length; i += LANES) {
         vec sum[SF_BLOCK];
-        R(filter_column)(rows, i, taps, size, sum);
+        R(filter_column)(rows, i, taps, size, 0, 0, sum);
         SF_UNROLL for (int j = 0; j < SF_BLOCK; j++) V(store)(out + j * length + i, sum[j]);
     }
 }
@@ -141,6 +165,37 @@ static void R(filter_slabs)(const sf_sweep *sweep, const real *taps, int axis,
         for (int j = 0; j < n; j++)
             R(filter)((const real *)ring, offsets + j, taps, size, length / LANES,
                       out + j * length, LANES);
+}
+
+/* The mean and the variance of `size` parts, measured from the middle one so that little cancels.
+ * The parts are `pixels`, or else means, each followed by its variance. Both signals go together:
+ * the second lies `apart` from the first, and its results follow the first's. */
+SF_INLINE void R(centre_vector)(const real *in, ptrdiff_t apart, const ptrdiff_t *offsets,
+                                const real *taps, ptrdiff_t size, int pixels, real *out) {
+#define SF_PART(k, j, part) \
+    V(load)((const real *)((const char *)in + offsets[k]) + (j) * apart + (part) * LANES)
+    vec middle[2], shift[2], square[2];
+    SF_UNROLL for (int j = 0; j < 2; j++) {
+        middle[j] = SF_PART(size / 2, j, 0), shift[j] = square[j] = V(set)(0);
+        if (!pixels && size % 2)
+            square[j] = V(mul)(V(load)(taps + size / 2 * LANES), SF_PART(size / 2, j, 1));
+    }
+    for (ptrdiff_t k = 0, far = size - 1; k < size / 2; k++, far--) {
+        const vec tap = V(load)(taps + k * LANES);
+        SF_UNROLL for (int j = 0; j < 2; j++) {
+            const vec a = V(sub)(SF_PART(k, j, 0), middle[j]);
+            const vec b = V(sub)(SF_PART(far, j, 0), middle[j]);
+            const vec rest = pixels ? V(mul)(b, b)
+                                    : V(fma)(b, b, V(add)(SF_PART(k, j, 1), SF_PART(far, j, 1)));
+            shift[j] = V(fma)(tap, V(add)(a, b), shift[j]);
+            square[j] = V(fma)(tap, V(fma)(a, a, rest), square[j]);
+        }
+    }
+    SF_UNROLL for (int j = 0; j < 2; j++) {
+        V(store)(out + 2 * j * LANES, V(add)(middle[j], shift[j]));
+        V(store)(out + (2 * j + 1) * LANES, V(fnma)(shift[j], shift[j], square[j]));
+    }
+#undef SF_PART
 }
 
 /* Lines of pixels, laid out so that one tap of adjacent windows is adjacent in memory.

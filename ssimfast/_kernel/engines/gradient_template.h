@@ -39,6 +39,7 @@ static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, pt
     R(outlet) *outlet = &self->outlet;
     real *s = outlet->e1, *d = outlet->e2, *sums = outlet->spare;
     const real *in = (const real *)rows;
+    const uintptr_t ahead = SF_BLOCK * (uintptr_t)tile->job->extent[tile->last] * sizeof(real);
     for (; n--; row++) {
         ptrdiff_t at[SF_AXES];
         sf_locate(&tile->pixels, tile->last, row, at);
@@ -49,6 +50,7 @@ static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, pt
         /* A last, partial vector may not be stored into the map. */
         const ptrdiff_t width = outlet->n, whole = width / LANES * LANES;
         for (ptrdiff_t i = 0; i < width; i += LANES, in += 3 * LANES) {
+            sf_prefetch((uintptr_t)(values + i) + ahead);
             const vec part = V(fma)(V(load)(s + i), V(load)(in + LANES), V(load)(in));
             V(store)((i < whole ? values : sums) + i,
                      V(fma)(V(load)(d + i), V(load)(in + 2 * LANES), part));
@@ -57,6 +59,19 @@ static int R(backward_emit)(sf_sweep *sweep, const char *rows, ptrdiff_t row, pt
         R(close_map)(outlet, SF_GRADIENT, values, 0);
     }
     return 1;
+}
+
+/* Zero the `length` places of the grid, but for the runs that the forward engine will fill. */
+static void R(clear_partials)(const sf_tile *tile, ptrdiff_t length) {
+    const ptrdiff_t run = tile->windows.count[tile->last];
+    const ptrdiff_t rows = tile->stride == 1 && run ? sf_rows(&tile->windows, tile->last) : 0;
+    real *done = tile->partials;
+    for (ptrdiff_t row = 0; row < rows; row++) {
+        real *start = R(place_partials)(tile, row);
+        for (int k = 0; k < 3; k++, done = start + run, start += tile->partial_pitch)
+            memset(done, 0, (size_t)(start - done) * sizeof(real));
+    }
+    memset(done, 0, (size_t)((real *)tile->partials + length - done) * sizeof(real));
 }
 
 static int R(gradient)(sf_tile *tile, sf_engine *forward) {
@@ -69,14 +84,14 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     for (int axis = 0; axis < tile->last; axis++)
         length *= tile->pixels.count[axis] + job->size[axis] - 1;
     tile->partials = SF_TAKE(tile, length, real);
-    if (tile->memory) memset(tile->partials, 0, (size_t)length * sizeof(real));
+    if (tile->memory) R(clear_partials)(tile, length);
 
     const size_t kept = tile->used;
     tile->pivot = tile->pivot_d = 0;
     if (sf_rows(&tile->windows, job->ndim) && !forward(tile)) return 0;
     if (tile->memory) tile->used = kept; /* the forward pass's scratch is free again */
 
-    R(spread_taps)(tile, self.taps);
+    R(spread_taps)(tile, 0, self.taps);
     sf_plan_sweep(&self.sweep, tile, &tile->pixels,
                   3 * self.vectors * LANES * (ptrdiff_t)sizeof(real));
     R(plan_outlet)(&self.outlet, tile, width);
@@ -89,5 +104,3 @@ static int R(gradient)(sf_tile *tile, sf_engine *forward) {
     self.sweep.emit = R(backward_emit);
     return sf_run_sweep(&self.sweep);
 }
-
-static int R(fast_gradient)(sf_tile *tile) { return R(gradient)(tile, R(fast_engine)); }

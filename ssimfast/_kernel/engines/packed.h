@@ -1,56 +1,9 @@
 /* The packed engine: a box of up to 128 on two-dimensional uint8, in exact 32-bit running sums.
  *
- * Four pixels arrive in each 32-bit lane. Rather than shuffle them into order, the engine keeps
- * four phases: phase p holds pixels p, p + 4, p + 8... Each row updates the sums down every column;
- * a running sum across those gives the windows, again by phase, so strides 2 and 4 skip phases.
- *
- * The windows' four planes sum s, x² + y², d and d². Running sums may wrap around, since the
- * windows' own do not. A column's sums of x and y fit the halves of a lane, and share plane 0.
+ * A running sum across the columns of columns.h gives the windows, again by phase, so strides 2
+ * and 4 skip phases. The windows' four planes sum s, x² + y², d and d². Running sums may wrap
+ * around, since the windows' own do not. ffmpeg's windows may also lie on 12 bits of uint16.
  */
-
-/* Lanes from one phase to the next; planes are four of these apart. A constant keeps addresses
- * out of the registers. It allows tiles of 1024 pixels under a window of 128, and spare vectors;
- * an odd number of cache lines keeps the phases from competing for the same cache sets. */
-enum { PHASE = 368, PLANE = 4 * PHASE };
-
-typedef struct {
-    ptrdiff_t lanes; /* of columns, per phase */
-    uint32_t *columns, *sums;
-    /* A ring of the lines under the window, x and y in turn, so that each is fetched only once. */
-    const char **lines;
-    char *buffers;
-    ptrdiff_t slots, slot;
-} sf_packed;
-
-/* The four phases of a vector of pixels, with x in each lane's low half and y in its high one. */
-SF_INLINE void pair_phases(const char *x, const char *y, int_vec out[4]) {
-    const int_vec a = int_load(x), b = int_load(y);
-    const int_vec pairs[2] = {int_join(a, int_swap(b)), int_join(int_swap(a), b)};
-    SF_UNROLL for (int p = 0; p < 4; p++)
-        out[p] = p % 2 ? int_high_bytes(pairs[p / 2]) : int_and(pairs[p / 2], int_set(0x00ff00ff));
-}
-
-static void slide_columns(const sf_packed *self, const char *const entering[2],
-                          const char *const leaving[2]) {
-    const ptrdiff_t lanes = self->lanes;
-    const char *const lines[4] = {entering[0], entering[1], leaving[0], leaving[1]};
-    uint32_t *columns = self->columns;
-    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES, columns += INT_LANES) {
-        int_vec in[4], out[4];
-        pair_phases(lines[0] + 4 * i, lines[1] + 4 * i, in);
-        pair_phases(lines[2] + 4 * i, lines[3] + 4 * i, out);
-        SF_UNROLL for (int p = 0; p < 4; p++) {
-            /* A difference of squares is the change times the sum. */
-            const int_vec change = int_sub16(in[p], out[p]), both = int_add16(in[p], out[p]);
-            const int_vec of_gap = int_dot16(change, int_sub16(both, int_swap(both)));
-            uint32_t *plain = columns + p * PHASE, *squares = plain + PLANE;
-            uint32_t *gaps = plain + 3 * PLANE;
-            int_store(plain, int_add16(int_load(plain), change));
-            int_store(squares, int_add(int_load(squares), int_dot16(change, both)));
-            int_store(gaps, int_add(int_load(gaps), of_gap));
-        }
-    }
-}
 
 /* Plane 0 or 2 from the halves that hold x and y; any other as it is. */
 SF_INLINE int_vec unpair(int_vec v, int plane) {
@@ -58,9 +11,10 @@ SF_INLINE int_vec unpair(int_vec v, int plane) {
 }
 
 /* Sum one plane's columns over each window. */
-SF_INLINE void sum_windows(const sf_packed *self, int plane, ptrdiff_t size, ptrdiff_t lanes) {
-    const uint32_t *columns = self->columns + plane % 2 * plane * PLANE, *entering[4];
-    uint32_t *out = self->sums + plane * PLANE, first = 0;
+SF_INLINE void sum_windows(const sf_columns *self, int plane, ptrdiff_t size, ptrdiff_t lanes,
+                           uint32_t *out) {
+    const uint32_t *columns = self->sums + plane % 2 * (plane + 1) / 2 * PLANE, *entering[4];
+    uint32_t first = 0;
     for (size_t k = 0; k < (size_t)size; k++) {
         const uint32_t column = columns[k % 4 * PHASE + k / 4], x = column & 0xffff;
         first += plane % 2 ? column : plane ? x - (column >> 16) : x + (column >> 16);
@@ -82,67 +36,68 @@ SF_INLINE void sum_windows(const sf_packed *self, int plane, ptrdiff_t size, ptr
     }
 }
 
-/* The same for a window of 7, which is quicker added up than scanned. Its sums of x and y still
- * fit the halves, so plane 0 yields plane 2 as well. */
-SF_INLINE void sum_sevens(const sf_packed *self, int plane, ptrdiff_t lanes) {
-    const uint32_t *__restrict columns = self->columns + plane * PLANE;
-    uint32_t *__restrict out = self->sums + plane * PLANE;
-    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
-        int_vec in[10];
-        SF_UNROLL for (int k = 0; k < 10; k++)
-            in[k] = int_load(columns + k % 4 * PHASE + k / 4 + i);
-        const int_vec all = int_add(int_add(in[3], in[4]), int_add(in[5], in[6]));
-        const int_vec left = int_add(all, int_add(in[2], in[1]));
-        const int_vec right = int_add(all, int_add(in[7], in[8]));
-        const int_vec sums[4] = {int_add(left, in[0]), int_add(left, in[7]), int_add(right, in[2]),
-                                 int_add(right, in[9])};
-        SF_UNROLL for (int p = 0; p < 4; p++) {
-            int_store(out + p * PHASE + i, unpair(sums[p], plane));
-            if (!plane) int_store(out + 2 * PLANE + p * PHASE + i, unpair(sums[p], 2));
-        }
-    }
+/* Add two vectors of 16-bit pixels to the sums of s, s², d and d². */
+SF_INLINE void add_pixels(int_vec a, int_vec b, int_vec sums[4]) {
+    const int_vec s = int_add16(a, b), d = int_sub16(a, b);
+    sums[0] = int_add16(sums[0], s), sums[1] = int_add(sums[1], int_dot16(s, s));
+    sums[2] = int_add16(sums[2], d), sums[3] = int_add(sums[3], int_dot16(d, d));
 }
 
-static void sum_planes(const sf_packed *self, ptrdiff_t size, ptrdiff_t lanes) {
-    SF_UNROLL for (int plane = 0; plane < 4; plane++) {
-        if (size != 7) sum_windows(self, plane, size, lanes);
-        else if (plane != 2) sum_sevens(self, plane, lanes);
-    }
-}
-
-/* A window of 8 with a stride of 4 is made of 2 x 2 blocks, each one lane wide and four rows tall.
- * Sum a row of blocks into `slot` 0 or 1. rows: x and y, for each of the four. */
-static void sum_blocks(const sf_packed *self, const char *const rows[8], ptrdiff_t slot) {
-    const ptrdiff_t lanes = self->lanes;
-    uint32_t *__restrict out = self->columns + slot * PHASE;
-    const int_vec low = int_set(0x00ff00ff), ones = int_set(0x00010001);
-    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
-        int_vec s = int_set(0), d = s, ss = s, dd = s;
-        SF_UNROLL for (int k = 0; k < 8; k += 2) {
-            const int_vec x = int_load(rows[k] + 4 * i), y = int_load(rows[k + 1] + 4 * i);
-            SF_UNROLL for (int odd = 0; odd < 2; odd++) {
-                const int_vec a = odd ? int_high_bytes(x) : int_and(x, low);
-                const int_vec b = odd ? int_high_bytes(y) : int_and(y, low);
-                const int_vec sum = int_add16(a, b), gap = int_sub16(a, b);
-                s = int_add16(s, sum), ss = int_add(ss, int_dot16(sum, sum));
-                d = int_add16(d, gap), dd = int_add(dd, int_dot16(gap, gap));
+/* A window of 8 with a stride of 4 is made of 2 x 2 blocks of 4 x 4. Add the next row of blocks to
+ * the one above it, which the columns' first phase keeps, and leave that in their second.
+ * `words` are uint16 pixels, and the third phase marks the blocks that hold more than 12 bits. */
+SF_INLINE void sum_blocks(sf_columns *self, int words) {
+    const char *rows[8];
+    SF_UNROLL for (int k = 0; k < 8; k += 2) memcpy(rows + k, fetch_lines(self), 2 * sizeof *rows);
+    const uintptr_t ahead[2] = {4 * (uintptr_t)self->arrays[0].step[0],
+                                4 * (uintptr_t)self->arrays[1].step[0]};
+    const int_vec zero = int_set(0), low = int_set(0x00ff00ff), ones = int_set(0x00010001);
+    uint32_t *out = self->sums;
+    for (ptrdiff_t i = 0, lanes = self->lanes; i < lanes; i += INT_LANES, out += INT_LANES) {
+        int_vec halves[2][5];
+        SF_UNROLL for (int half = 0; half <= words; half++) {
+            int_vec sums[4] = {zero, zero, zero, zero}, seen = zero;
+            const ptrdiff_t place = 4 * (i + words * i + half * INT_LANES);
+            SF_UNROLL for (int k = 0; k < 8; k += 2) {
+                const int_vec x = int_load(rows[k] + place), y = int_load(rows[k + 1] + place);
+                sf_prefetch((uintptr_t)(rows[k] + place) + ahead[0]);
+                sf_prefetch((uintptr_t)(rows[k + 1] + place) + ahead[1]);
+                seen = int_or(seen, int_or(x, y));
+                add_pixels(words ? x : int_and(x, low), words ? y : int_and(y, low), sums);
+                if (!words) add_pixels(int_high_bytes(x), int_high_bytes(y), sums);
             }
+            halves[half][0] = int_dot16(sums[0], ones), halves[half][2] = int_dot16(sums[2], ones);
+            halves[half][1] = int_half(int_add(sums[1], sums[3])), halves[half][3] = sums[3];
+            halves[half][4] = int_and(int_half(seen), int_set(0x78007800));
         }
-        int_store(out + i, int_dot16(s, ones));
-        int_store(out + PLANE + i, int_half(int_add(ss, dd)));
-        int_store(out + 2 * PLANE + i, int_dot16(d, ones));
-        int_store(out + 3 * PLANE + i, dd);
+        SF_UNROLL for (int k = 0; k < 4; k++) {
+            const int_vec block = words ? int_pairs(halves[0][k], halves[1][k]) : halves[0][k];
+            int_store(out + k * PLANE + PHASE, int_add(block, int_load(out + k * PLANE)));
+            int_store(out + k * PLANE, block);
+        }
+        if (words)
+            int_store(out + 2 * PHASE,
+                      int_or(int_load(out + 2 * PHASE), int_pairs(halves[0][4], halves[1][4])));
     }
 }
 
-static void join_blocks(const sf_packed *self, ptrdiff_t lanes) {
-    for (int plane = 0; plane < 4; plane++) {
-        const uint32_t *upper = self->columns + plane * PLANE, *lower = upper + PHASE;
-        uint32_t *out = self->sums + plane * PLANE;
-        for (ptrdiff_t i = 0; i < lanes; i += INT_LANES)
-            int_store(out + i, int_add(int_add(int_load(upper + i), int_load(upper + i + 1)),
-                                       int_add(int_load(lower + i), int_load(lower + i + 1))));
+/* Sum the next row of windows into `out`, from `lines` more lines. */
+static void sum_row(sf_columns *self, ptrdiff_t lines, ptrdiff_t lanes, uint32_t *__restrict out) {
+    const sf_tile *tile = self->tile;
+    if (tile->size != 8 || tile->stride != 4) {
+        while (lines--) slide_columns(self, 1);
+        SF_UNROLL for (int k = 0; k < 4; k++)
+            sum_windows(self, k, tile->size, lanes, out + k * PLANE);
+        return;
     }
+    for (; lines; lines -= 4) {
+        if (tile->job->x.type == SF_U16) sum_blocks(self, 1);
+        else sum_blocks(self, 0);
+    }
+    const uint32_t *tall = self->sums + PHASE;
+    for (ptrdiff_t i = 0; i < lanes; i += INT_LANES)
+        SF_UNROLL for (ptrdiff_t k = i; k < i + 4 * PLANE; k += PLANE)
+            int_store(out + k, int_add(int_load(tall + k), int_load(tall + k + 1)));
 }
 
 /* e1 = 2 top1 / under1 and e2 = -2 minus_top2 / under2. */
@@ -183,88 +138,61 @@ SF_INLINE vec pool_phase(const uint32_t *sums, const double *keep, ptrdiff_t n,
     return sum;
 }
 
-SF_INLINE void deliver_phase(const uint32_t *sums, R(outlet) *outlet, const vec constants[3]) {
-    for (ptrdiff_t i = 0, n = outlet->n; i < n; i += LANES) {
+/* Each window's e1 and, a plane further on, its e2. */
+SF_INLINE void divide_phase(const uint32_t *sums, ptrdiff_t n, const vec constants[3],
+                            double *out) {
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
         const sf_ratios r = window_ratios(sums + i, constants);
-        V(store)(outlet->e1 + i, V(div)(V(add)(r.top1, r.top1), r.under1));
-        V(store)(outlet->e2 + i, V(div)(V(fnma)(V(set)(2), r.minus_top2, V(set)(0)), r.under2));
+        V(store)(out + i, V(div)(V(add)(r.top1, r.top1), r.under1));
+        V(store)(out + PLANE + i, V(div)(V(fnma)(V(set)(2), r.minus_top2, V(set)(0)), r.under2));
     }
-    R(deliver)(outlet, outlet->e1, outlet->e2);
-}
-
-/* Fetch the line at `at` into the ring, and return its slot. */
-SF_INLINE const char **fetch_lines(sf_packed *self, const sf_tile *tile, const ptrdiff_t *at,
-                                   ptrdiff_t span) {
-    const sf_job *job = tile->job;
-    const ptrdiff_t bytes = 4 * self->lanes;
-    const char **lines = self->lines + 2 * self->slot;
-    char *buffer = self->buffers + 2 * self->slot * bytes;
-    lines[0] = fetch(job, &job->x, tile->x, at, span, bytes - span, buffer);
-    lines[1] = fetch(job, &job->y, tile->y, at, span, bytes - span, buffer + bytes);
-    if (++self->slot == self->slots) self->slot = 0;
-    return lines;
 }
 
 static int packed_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
     const ptrdiff_t size = tile->size, stride = tile->stride, phases = 4 / stride;
-    const ptrdiff_t width = tile->windows.count[1], span = sf_span(job, 1, width);
-    const ptrdiff_t most = SF_CEIL(width, phases);
-    const ptrdiff_t window_lanes = SF_CEIL(most, INT_LANES) * INT_LANES;
-    const int blocks = size == 8 && stride == 4;
-    sf_packed self = {.lanes = SF_CEIL(span, 4 * INT_LANES) * INT_LANES};
-    self.columns = SF_TAKE(tile, 4 * PLANE, uint32_t);
-    self.sums = SF_TAKE(tile, 4 * PLANE, uint32_t);
-    self.slots = blocks ? 4 : size + 1;
-    self.lines = SF_TAKE(tile, 2 * self.slots, const char *);
-    self.buffers = SF_TAKE(tile, 8 * self.slots * self.lanes, char);
-    char *zeros = SF_TAKE(tile, 4 * self.lanes, char);
+    const double c1 = constant_for_sums(tile, tile->range.c1);
+    const double c2 = constant_for_sums(tile, tile->range.c2);
+    const int pooled = pools_ssim_only(job);
+    if (size == 7 && stride == 1 && (pooled || maps_ssim_only(job))) {
+        const int narrow = job->maps_are_float32 && SF_MIN(c1, c2) > 1e-9 && SF_MAX(c1, c2) < 1e15;
+        return narrow && tile->memory ? f32_sevens_engine(tile) : f64_sevens_engine(tile);
+    }
+    const ptrdiff_t width = tile->windows.count[1], most = SF_CEIL(width, phases);
+    sf_columns columns = {.arrays = {job->x, job->y}};
+    plan_columns(&columns, tile, size + 1, 1);
+    uint32_t *sums = SF_TAKE(tile, 4 * PLANE, uint32_t);
+    double *parts = SF_TAKE(tile, pooled ? 0 : 2 * PLANE, double);
     R(outlet) outlet;
-    R(plan_outlet)(&outlet, tile, most);
+    R(plan_outlet)(&outlet, tile, pooled ? most : width);
     if (!tile->memory) return 1;
-    for (int k = 0; k < 16; k++)
-        for (ptrdiff_t i = 0; i < window_lanes + size / 4 + INT_LANES; i += INT_LANES)
-            int_store(self.columns + k * PHASE + i, int_set(0));
-    memset(zeros, 0, (size_t)(4 * self.lanes));
-    for (ptrdiff_t k = 0; k < 2 * self.slots; k++) self.lines[k] = zeros;
-    outlet.step = phases;
 
-    /* Denominators are whole numbers, so a tiny constant changes nothing but 0 / 0. */
-    const double area = (double)(size * size);
-    const double unit = 2 * (area / tile->range.scale) * (area / tile->range.scale);
-    const vec constants[3] = {V(set)(area), V(set)(SF_MAX(tile->range.c1 * unit, 1e-60)),
-                              V(set)(SF_MAX(tile->range.c2 * unit, 1e-60))};
-    const double *weights = job->polynomial;
-    const int pooled = job->pool == SF_POLYNOMIAL && !job->any_maps && weights[0] == 1 &&
-                       weights[1] == 1 && weights[2] == -1;
-    ptrdiff_t at[SF_AXES], next = 0;
-    sf_locate_pixel(tile, 0, 0, at);
+    const vec constants[3] = {V(set)((double)(size * size)), V(set)(2 * c1), V(set)(2 * c2)};
     vec total = V(set)(0);
-
     for (ptrdiff_t row = 0; row < tile->windows.count[0]; row++) {
-        for (; next < row * stride + size; next++, at[0]++) {
-            const char **entering = fetch_lines(&self, tile, at, span);
-            if (!blocks) slide_columns(&self, entering, self.lines + 2 * self.slot);
-            else if (!self.slot) sum_blocks(&self, self.lines, next / 4 % 2);
-        }
-        if (blocks) join_blocks(&self, window_lanes);
-        else sum_planes(&self, size, window_lanes);
+        sum_row(&columns, row ? stride : size, SF_CEIL(most, INT_LANES) * INT_LANES, sums);
         vec sum = V(set)(0);
         for (ptrdiff_t phase = 0; phase < SF_MIN(phases, width); phase++) {
-            const uint32_t *sums = self.sums + phase * stride * PHASE;
+            const uint32_t *own = sums + phase * stride * PHASE;
             const ptrdiff_t n = most - (phase + (most - 1) * phases >= width);
-            if (pooled) {
-                sum = pool_phase(sums, outlet.keep + most - n, n, constants, sum);
-                continue;
-            }
-            outlet.n = n;
-            outlet.index = sf_map_index(tile, &tile->windows, row) + phase;
-            deliver_phase(sums, &outlet, constants);
+            if (pooled) sum = pool_phase(own, outlet.keep + most - n, n, constants, sum);
+            else divide_phase(own, n, constants, parts + phase * PHASE);
         }
         total = V(add)(total, sum);
+        if (pooled) continue;
+        for (int k = 0; k < 2; k++) {
+            double *e = k ? outlet.e2 : outlet.e1;
+            if (phases == 4) R(interleave)(parts + k * PLANE, PHASE, 4, width, e);
+            else R(interleave)(parts + k * PLANE, PHASE, phases, width, e);
+        }
+        outlet.index = sf_map_index(tile, &tile->windows, row);
+        R(deliver)(&outlet, outlet.e1, outlet.e2);
     }
     if (pooled)
         tile->total =
             (sf_total){2 * R(add_lanes)(total), (double)(width * tile->windows.count[0]), 0};
-    return 1;
+    if (job->x.type == SF_U8) return 1;
+    for (ptrdiff_t i = 0; i <= width; i++)
+        if (columns.sums[2 * PHASE + i]) return 0;
+    return !isnan(tile->total.sum); /* larger words beside the tile could zero a denominator */
 }

@@ -78,26 +78,19 @@ SF_INLINE void R(load_phases)(const R(phases) *self, const sf_tile *tile, const 
 #undef SF_LOAD_GROUP
 }
 
-SF_INLINE void R(filter_group)(const vec *in, const vec *taps, real *out) {
-    vec sum[8];
-    SF_UNROLL for (int k = 0; k < 5; k++)
-        SF_UNROLL for (int p = 0; p < PHASES; p++)
-            sum[p] = V(fma)(taps[k], V(add)(in[p + k], in[p + 10 - k]), k ? sum[p] : in[p + 5]);
-    SF_UNROLL for (int p = 0; p < PHASES; p++) V(store)(out + 4 * p * LANES, sum[p]);
-}
-
 /* Filter a line and its squares into two planes of a row of four. */
-static void R(filter_phases)(const real *__restrict line, const real *__restrict spread_taps,
+static void R(filter_phases)(const real *__restrict line, const real *__restrict taps,
                              ptrdiff_t groups, real *__restrict out) {
-    vec taps[5], in[8 + 10];
-    SF_UNROLL for (int k = 0; k < 5; k++) taps[k] = V(load)(spread_taps + k * LANES);
-    for (; groups--; line += LANES, out += 4 * GROUP) {
-        SF_UNROLL for (int k = 0; k < PHASES + 10; k++) {
-            in[k] = V(load)(line + k % PHASES * RUN + k / PHASES);
-            if (SF_MANY_REGISTERS) SF_KEEP(in[k]);
-        }
-        R(filter_group)(in, taps, out);
-        SF_UNROLL for (int k = 0; k < PHASES + 10; k++) in[k] = V(mul)(in[k], in[k]);
-        R(filter_group)(in, taps, out + LANES);
-    }
+    for (; groups--; line += LANES, out += 4 * GROUP)
+        SF_UNROLL for (int first = 0; first < PHASES; first += SF_BLOCK)
+            SF_UNROLL for (int squares = 0; squares < 2; squares++) {
+                const real *rows[11 + SF_BLOCK - 1];
+                vec sum[SF_BLOCK];
+                SF_FORGET(line);
+                SF_UNROLL for (int k = 0; k < 11 + SF_BLOCK - 1; k++)
+                    rows[k] = line + (first + k) % PHASES * RUN + (first + k) / PHASES;
+                R(filter_column)(rows, 0, taps, 11, 1, squares, sum);
+                SF_UNROLL for (int p = 0; p < SF_BLOCK; p++)
+                    V(store)(out + (4 * (first + p) + squares) * LANES, sum[p]);
+            }
 }

@@ -1,13 +1,42 @@
 /* The shrink engine: means over blocks, for downsampling and the scales of MS-SSIM. */
 
-/* Add each run of `size` values to its sum. */
-SF_INLINE void add_runs(const double *__restrict in, ptrdiff_t size, ptrdiff_t n,
+/* The sum of each run of `size` values. */
+SF_INLINE void sum_runs(const double *__restrict in, ptrdiff_t size, ptrdiff_t n,
                         double *__restrict out) {
     for (ptrdiff_t i = 0; i < n; i++) {
         double sum = in[i * size];
         for (ptrdiff_t k = 1; k < size; k++) sum += in[i * size + k];
-        out[i] += sum;
+        out[i] = sum;
     }
+}
+
+/* Sum one image over a row of blocks: down the lines of `block` first, which takes no shuffling.
+ * Up to 257 lines of bytes add up in 16 bits. */
+static void sum_block_row(const sf_reader *reader, const sf_array *array, const char *plane,
+                          const sf_box *block, double *out) {
+    const sf_tile *tile = reader->tile;
+    const ptrdiff_t n = reader->n, size = tile->size, lines = sf_rows(block, tile->last);
+    const int plain = !tile->job->luma && !tile->range.offset;
+    const int bytes = plain && array->type == SF_U8 && lines <= 257;
+    double *columns = reader->x, *values = reader->y;
+    uint16_t *words = (uint16_t *)reader->channel;
+    if (bytes) memset(words, 0, (size_t)n * sizeof *words);
+    for (ptrdiff_t line = 0; line < lines; line++) {
+        ptrdiff_t at[SF_AXES];
+        sf_locate(block, tile->last, line, at);
+        if (bytes) {
+            const char *in = fetch(tile->job, array, plane, at, n, 0, reader->raw[0]);
+            for (ptrdiff_t i = 0; i < n; i++) words[i] += (uint8_t)in[i];
+        } else {
+            read_values(reader, array, plane, at, line ? values : columns);
+            for (ptrdiff_t i = 0, end = line ? n : 0; i < end; i++) columns[i] += values[i];
+        }
+    }
+    if (bytes) convert(columns, (const char *)words, n, SF_U16);
+    if (size == 2) sum_runs(columns, 2, n / 2, out);
+    else if (size == 3) sum_runs(columns, 3, n / 3, out);
+    else if (size == 4) sum_runs(columns, 4, n / 4, out);
+    else sum_runs(columns, size, n / size, out);
 }
 
 #define SF_HALVE(source, sum, result) \
@@ -95,17 +124,17 @@ static int shrink_engine(sf_tile *tile) {
     const ptrdiff_t lines = sf_rows(&block, tile->last);
     const double share = 1 / ((double)lines * (double)size), *count = blocks.count;
     for (ptrdiff_t row = 0; row < sf_rows(&tile->windows, tile->last); row++) {
-        memset(all, 0, (size_t)((tile->masked ? 5 : 2) * width) * sizeof(double));
         sf_locate_pixel(tile, row, 0, block.first);
-        for (ptrdiff_t line = 0; line < lines; line++) {
-            ptrdiff_t at[SF_AXES];
-            sf_locate(&block, tile->last, line, at);
-            const uint8_t *inside = read_masked_pair(&reader, at);
-            if (inside) add_masked_line(&reader, inside, size, &blocks);
-            for (int j = 0; j < 2 && !inside; j++) {
-                if (size == 2) add_runs(j ? reader.y : reader.x, 2, width, blocks.sum[j]);
-                else add_runs(j ? reader.y : reader.x, size, width, blocks.sum[j]);
+        if (tile->masked) {
+            memset(all, 0, (size_t)(5 * width) * sizeof(double));
+            for (ptrdiff_t line = 0; line < lines; line++) {
+                ptrdiff_t at[SF_AXES];
+                sf_locate(&block, tile->last, line, at);
+                add_masked_line(&reader, read_masked_pair(&reader, at), size, &blocks);
             }
+        } else {
+            sum_block_row(&reader, &job->x, tile->x, &block, blocks.sum[0]);
+            sum_block_row(&reader, &job->y, tile->y, &block, blocks.sum[1]);
         }
         outlet.index = sf_map_index(tile, &tile->windows, row);
         for (int j = 0; j < 2; j++) {

@@ -23,12 +23,36 @@ static double squared_bytes(const uint8_t *x, const uint8_t *y, ptrdiff_t n) {
     return (double)total;
 }
 
+/* Luma that is not rounded is linear, so interleaved bytes are subtracted first and mixed once. */
+static double squared_luma(const uint8_t *__restrict x, const uint8_t *__restrict y, ptrdiff_t n,
+                           const double *weights, int32_t *__restrict r, int32_t *__restrict g,
+                           int32_t *__restrict b) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        r[i] = (int16_t)(x[3 * i] - y[3 * i]), g[i] = (int16_t)(x[3 * i + 1] - y[3 * i + 1]);
+        b[i] = (int16_t)(x[3 * i + 2] - y[3 * i + 2]);
+    }
+    for (ptrdiff_t i = n; i < n + LANES; i++) r[i] = g[i] = b[i] = 0;
+    const vec red = V(set)(weights[0]), green = V(set)(weights[1]), blue = V(set)(weights[2]);
+    vec sum = V(set)(0);
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        sf_prefetch((uintptr_t)(x + 3 * i) + 2048), sf_prefetch((uintptr_t)(y + 3 * i) + 2048);
+        const vec two = V(fma)(green, V(load_i32)(g + i), V(mul)(red, V(load_i32)(r + i)));
+        const vec d = V(fma)(blue, V(load_i32)(b + i), two);
+        sum = V(add)(sum, V(mul)(d, d));
+    }
+    return R(add_lanes)(sum);
+}
+
 #define SF_PIECE 512 /* pixels converted at a time: they stay in the nearest cache */
 
 static int squares_engine(sf_tile *tile) {
     const sf_job *job = tile->job;
     const ptrdiff_t width = tile->windows.count[tile->last];
-    const int bytes = job->x.type == SF_U8 && job->y.type == SF_U8 && !job->luma && !tile->masked;
+    const int plain = job->x.type == SF_U8 && job->y.type == SF_U8 && !tile->masked;
+    sf_array arrays[2] = {job->x, job->y};
+    const int mixed = plain && job->luma && !job->round_luma && as_pixels(job, &job->x, arrays) &&
+                      as_pixels(job, &job->y, arrays + 1);
+    const int bytes = plain && !job->luma;
     const ptrdiff_t piece = bytes ? width : SF_MIN(width, SF_PIECE);
     sf_reader reader;
     plan_reader(&reader, tile, piece);
@@ -38,10 +62,12 @@ static int squares_engine(sf_tile *tile) {
         for (ptrdiff_t left = width; left > 0; left -= piece, at[tile->last] += piece) {
             const ptrdiff_t n = reader.n = SF_MIN(left, piece);
             ptrdiff_t count = n;
-            if (bytes) {
-                tile->total.sum += squared_bytes(
-                    (const uint8_t *)fetch(job, &job->x, tile->x, at, n, 0, reader.raw[0]),
-                    (const uint8_t *)fetch(job, &job->y, tile->y, at, n, 0, reader.raw[1]), n);
+            if (bytes || mixed) {
+                const void *x = locate_line(job, arrays, tile->x, at, n, 0, reader.raw[0]);
+                const void *y = locate_line(job, arrays + 1, tile->y, at, n, 0, reader.raw[1]);
+                tile->total.sum += bytes ? squared_bytes(x, y, n)
+                    : squared_luma(x, y, n, job->luma_weights, (int32_t *)reader.x,
+                                   (int32_t *)reader.y, (int32_t *)reader.channel);
             } else {
                 const uint8_t *inside = read_masked_pair(&reader, at);
                 for (ptrdiff_t i = 0; inside && i < n; i++) count -= !inside[i];

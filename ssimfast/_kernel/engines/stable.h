@@ -1,108 +1,13 @@
-/* The stable engine: float64, and no subtraction of large squares, at about a third of the speed.
+/* The stable engines: the statistics of merge_template.h, and all that is made of them in float64.
  *
- * For each of x, y and d = x - y, a partly filtered window is kept as one of its own pixels, its
- * mean's distance from that pixel, and its variance. Windows merge about the heaviest of them, so
- * accuracy depends on nothing outside a window, and a flat one has a variance of exactly 0.
- *
- * A filtered row holds, per vector of windows: those three for x, y and d, the weight, and the
- * covariance of x and y.
+ * They merge in float32 only for maps of those statistics, on pixels that it holds exactly.
  */
 
-#define SF_STABLE_PITCH (11 * LANES)
-
 typedef struct {
-    sf_sweep sweep;
-    sf_reader reader;
-    R(lines) lines;
+    sf_merging merging;
     R(outlet) outlet;
-    ptrdiff_t vectors;
     double *mean[3], *var[3], *cov, *powered[2];
 } sf_stable;
-
-/* Merge the windows at in[signal] + offsets[k], which may be single `pixels`.
- * in[3] holds their weights, and then their covariances. */
-SF_INLINE void merge(const sf_job *job, int axis, const double *const in[4],
-                     const ptrdiff_t *offsets, int pixels, int masked, double *out) {
-#define SF_PART(signal, k, part) \
-    V(load)((const double *)((const char *)in[signal] + offsets[k]) + (part) * LANES)
-    const ptrdiff_t size = job->size[axis];
-    const double *taps = job->taps[axis];
-    const vec zero = V(set)(0);
-    vec anchor[3], shift[3], square[3], gaps[3], heaviest = zero, weight = zero, product = zero;
-    SF_UNROLL for (int j = 0; j < 3; j++) {
-        anchor[j] = SF_PART(j, size / 2, 0);
-        shift[j] = square[j] = zero;
-    }
-    for (ptrdiff_t k = 0; masked && k < size; k++) {
-        const vec tap = V(mul)(V(set)(taps[k]), SF_PART(3, k, 0));
-        SF_UNROLL for (int j = 0; j < 3; j++)
-            anchor[j] = V(if_greater)(tap, heaviest, SF_PART(j, k, 0), anchor[j]);
-        heaviest = V(max)(heaviest, tap);
-        weight = V(add)(weight, tap);
-    }
-    const vec share = masked ? V(div)(V(set)(1), V(max)(weight, V(set)(1e-300))) : zero;
-    for (ptrdiff_t k = 0; k < size; k++) {
-        vec tap = V(set)(taps[k]);
-        if (masked) tap = V(mul)(V(mul)(tap, SF_PART(3, k, 0)), share);
-        SF_UNROLL for (int j = 0; j < 3; j++) {
-            vec gap = V(sub)(SF_PART(j, k, 0), anchor[j]);
-            if (!pixels) gap = V(add)(gap, SF_PART(j, k, 1));
-            shift[j] = V(fma)(tap, gap, shift[j]);
-            square[j] = V(fma)(tap, pixels ? V(mul)(gap, gap) : V(fma)(gap, gap, SF_PART(j, k, 2)),
-                               square[j]);
-            gaps[j] = gap;
-        }
-        product = V(fma)(tap, pixels ? V(mul)(gaps[0], gaps[1])
-                                     : V(fma)(gaps[0], gaps[1], SF_PART(3, k, 1)), product);
-    }
-    SF_UNROLL for (int j = 0; j < 3; j++) {
-        V(store)(out + 3 * j * LANES, anchor[j]);
-        V(store)(out + (3 * j + 1) * LANES, shift[j]);
-        V(store)(out + (3 * j + 2) * LANES, V(fnma)(shift[j], shift[j], square[j]));
-    }
-    V(store)(out + 9 * LANES, weight);
-    V(store)(out + 10 * LANES, V(fnma)(shift[0], shift[1], product));
-#undef SF_PART
-}
-
-static void stable_row(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
-    const sf_stable *self = (sf_stable *)sweep;
-    const sf_tile *tile = sweep->tile;
-    const uint8_t *inside = read_masked_pair(&self->reader, at);
-    const double *raw_x = self->reader.x, *raw_y = self->reader.y, scale = tile->range.scale;
-    double *const *lines = self->lines.lines, *const *dealt = self->lines.dealt;
-    double *__restrict x = lines[0], *__restrict y = lines[1], *__restrict d = lines[2];
-    const ptrdiff_t n = self->reader.n;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        x[i] = raw_x[i] * scale;
-        y[i] = raw_y[i] * scale;
-        d[i] = x[i] - y[i];
-    }
-    for (ptrdiff_t i = 0, end = inside ? n : 0; i < end; i++) lines[3][i] = inside[i] != 0;
-    if (tile->stride > 1) R(deal_lines)(&self->lines, tile, inside ? 4 : 3);
-    double *out = (double *)row;
-    for (ptrdiff_t i = 0; i < self->outlet.n; i += LANES, out += SF_STABLE_PITCH) {
-        const double *const in[4] = {dealt[0] + i, dealt[1] + i, dealt[2] + i, dealt[3] + i};
-        if (inside) merge(tile->job, tile->last, in, self->lines.offsets, 1, 1, out);
-        else merge(tile->job, tile->last, in, self->lines.offsets, 1, 0, out);
-    }
-}
-
-static void stable_combine(sf_sweep *sweep, int axis, const ptrdiff_t *offsets, ptrdiff_t index,
-                           int n, char *slabs) {
-    const ptrdiff_t length = sweep->slab_bytes[axis] / (ptrdiff_t)sizeof(double);
-    (void)index;
-    for (ptrdiff_t i = 0; i < length; i += SF_STABLE_PITCH) {
-        const double *first = (const double *)sweep->ring[axis] + i;
-        const double *const in[4] = {first, first + 3 * LANES, first + 6 * LANES,
-                                     first + 9 * LANES};
-        for (int j = 0; j < n; j++) {
-            double *out = (double *)slabs + j * length + i;
-            if (sweep->tile->masked) merge(sweep->tile->job, axis, in, offsets + j, 0, 1, out);
-            else merge(sweep->tile->job, axis, in, offsets + j, 0, 0, out);
-        }
-    }
-}
 
 /* The helpers below are written so that a NaN passes through them. */
 SF_INLINE double ratio_or(double top, double under, double if_empty) {
@@ -140,7 +45,7 @@ static double power_slope(double base, double exponent) {
 }
 
 static void apply_exponents(sf_stable *self) {
-    const sf_tile *tile = self->sweep.tile;
+    const sf_tile *tile = self->outlet.tile;
     const double *power = tile->job->exponents, *e1 = self->outlet.e1, *e2 = self->outlet.e2;
     for (ptrdiff_t i = 0; i < self->outlet.n; i++) {
         const double vx = self->var[0][i], vy = self->var[1][i], cov = self->cov[i];
@@ -174,7 +79,7 @@ static void variance_slopes(const sf_tile *tile, double vx, double vy, double co
 /* A, B and C of gradient_template.h, written over the means. */
 static void stable_partials(sf_stable *self, const double *f1, const double *f2, const double *in,
                             ptrdiff_t row) {
-    const sf_tile *tile = self->sweep.tile;
+    const sf_tile *tile = self->outlet.tile;
     const sf_job *job = tile->job;
     const double *weights = job->polynomial, *e1 = self->outlet.e1, *e2 = self->outlet.e2;
     const double scale = tile->range.scale, c1 = tile->range.c1;
@@ -182,8 +87,8 @@ static void stable_partials(sf_stable *self, const double *f1, const double *f2,
     for (ptrdiff_t i = 0; i < self->outlet.n; i++) {
         const double mx = self->mean[0][i], my = self->mean[1][i], md = self->mean[2][i];
         double gain = job->gains[tile->plane] * scale, by_y, by_d;
-        if (job->upstream) gain *= self->outlet.upstream[i];
-        if (tile->masked) gain /= in[i / LANES * SF_STABLE_PITCH + 9 * LANES + i % LANES];
+        if (job->upstream) gain *= self->outlet.spare[i];
+        if (tile->masked) gain /= in[(i / LANES * 11 + 10) * LANES + i % LANES];
         variance_slopes(tile, self->var[0][i], self->var[1][i], self->cov[i], e2[i], &by_y, &by_d);
         const double by1 = gain * (weights[0] + weights[2] * f2[i]);
         const double by2 = gain * (weights[1] + weights[2] * f1[i]);
@@ -200,7 +105,7 @@ static void stable_partials(sf_stable *self, const double *f1, const double *f2,
 }
 
 static void stable_maps(sf_stable *self) {
-    const sf_tile *tile = self->sweep.tile;
+    const sf_tile *tile = self->outlet.tile;
     R(outlet) *outlet = &self->outlet;
     const double *vx = self->var[0], *vy = self->var[1], *cov = self->cov;
     const double *mx = self->mean[0], *my = self->mean[1];
@@ -215,21 +120,11 @@ static void stable_maps(sf_stable *self) {
     SF_WRITE_MAP(outlet, SF_COV, covariance(vx[i], vy[i], cov[i]) * unit * unit2)
 }
 
-static void stable_terms(sf_stable *self, const double *in) {
+static void stable_terms(sf_stable *self) {
     const ptrdiff_t n = self->outlet.n;
-    const vec zero = V(set)(0);
-    for (ptrdiff_t i = 0; i < n; i += LANES, in += SF_STABLE_PITCH) {
-        V(store)(self->cov + i, V(load)(in + 10 * LANES));
-        for (int j = 0; j < 3; j++) {
-            const double *parts = in + 3 * j * LANES;
-            const vec var = V(load)(parts + 2 * LANES);
-            V(store)(self->mean[j] + i, V(add)(V(load)(parts), V(load)(parts + LANES)));
-            V(store)(self->var[j] + i, V(if_greater)(zero, var, zero, var));
-        }
-    }
     const double *mx = self->mean[0], *my = self->mean[1], *md = self->mean[2];
     const double *vx = self->var[0], *vy = self->var[1], *vd = self->var[2];
-    const double c1 = self->sweep.tile->range.c1, c2 = self->sweep.tile->range.c2;
+    const double c1 = self->outlet.tile->range.c1, c2 = self->outlet.tile->range.c2;
     double *__restrict e1 = self->outlet.e1, *__restrict e2 = self->outlet.e2;
     for (ptrdiff_t i = 0; i < n; i++) {
         /* An overflowed denominator must not pass for a perfect match: inf - inf is NaN. */
@@ -241,17 +136,22 @@ static void stable_terms(sf_stable *self, const double *in) {
 
 static int stable_emit(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff_t n) {
     sf_stable *self = (sf_stable *)sweep;
+    const sf_merging *merging = &self->merging;
     const sf_tile *tile = sweep->tile;
     const double *power = tile->job->exponents;
     const int plain = power[0] == 1 && power[1] == 1 && power[2] == 1;
     const double *f1 = plain ? self->outlet.e1 : self->powered[0];
     const double *f2 = plain ? self->outlet.e2 : self->powered[1];
     for (; n--; row++, rows += sweep->row_bytes) {
-        if (tile->masked) R(keep_centres)(&self->outlet, &self->reader, row);
-        stable_terms(self, (const double *)rows);
-        if (!plain) apply_exponents(self);
+        if (tile->masked) R(keep_centres)(&self->outlet, &merging->reader, row);
+        const int narrow = sweep->row == f32_merge_row;
+        if (isnan((narrow ? f32_unpack_row : f64_unpack_row)(merging, rows, self->mean, self->var,
+                                                             self->cov)))
+            return 0;
+        if (merging->signals > 2) stable_terms(self);
+        if (merging->signals > 2 && !plain) apply_exponents(self);
         if (tile->job->gains) {
-            if (tile->job->upstream) R(read_upstream)(&self->outlet, row);
+            if (tile->job->upstream) R(read_upstream)(&self->outlet, row, self->outlet.spare);
             stable_partials(self, f1, f2, (const double *)rows, row);
             continue;
         }
@@ -262,27 +162,34 @@ static int stable_emit(sf_sweep *sweep, const char *rows, ptrdiff_t row, ptrdiff
     return 1;
 }
 
-static int stable_engine(sf_tile *tile) {
-    const ptrdiff_t width = tile->windows.count[tile->last];
-    sf_stable self;
-    self.vectors = SF_CEIL(width, LANES);
-    R(plan_lines)(&self.lines, tile, 4, width);
-    sf_plan_sweep(&self.sweep, tile, &tile->windows,
-                  self.vectors * SF_STABLE_PITCH * (ptrdiff_t)sizeof(double));
-    R(plan_outlet)(&self.outlet, tile, width);
-    plan_reader(&self.reader, tile, self.lines.span);
+/* Plan what follows the merging, and run both. */
+static int run_stable(sf_stable *self, sf_tile *tile) {
+    const ptrdiff_t width = self->merging.width, room = width + INT_LANES;
+    R(plan_outlet)(&self->outlet, tile, width);
     for (int j = 0; j < 3; j++) {
-        self.mean[j] = SF_TAKE(tile, width, double);
-        self.var[j] = SF_TAKE(tile, width, double);
-        if (j < 2) self.powered[j] = SF_TAKE(tile, width, double);
+        self->mean[j] = SF_TAKE(tile, room, double);
+        self->var[j] = SF_TAKE(tile, room, double);
+        if (j < 2) self->powered[j] = SF_TAKE(tile, width, double);
     }
-    self.cov = SF_TAKE(tile, width, double);
+    self->cov = SF_TAKE(tile, room, double);
     if (!tile->memory) return 1;
-    self.sweep.row = stable_row;
-    self.sweep.combine = stable_combine;
-    self.sweep.emit = stable_emit;
-    if (tile->job->gains) choose_pivots(tile, &self.reader);
-    return sf_run_sweep(&self.sweep);
+    self->merging.sweep.emit = stable_emit;
+    if (tile->job->gains) choose_pivots(tile, &self->merging.reader);
+    return sf_run_sweep(&self->merging.sweep);
 }
 
-static int stable_gradient(sf_tile *tile) { return R(gradient)(tile, stable_engine); }
+static int f32_stable_engine(sf_tile *tile) {
+    sf_stable self;
+    f32_lines lines;
+    f32_plan_merging(&self.merging, &lines, tile, 2);
+    return run_stable(&self, tile);
+}
+
+static int f64_stable_engine(sf_tile *tile) {
+    int needs_d = tile->masked || tile->job->pool != SF_NO_POOL || tile->job->gains;
+    for (int field = SF_SSIM; field <= SF_DISTANCE; field++) needs_d |= !!tile->job->maps[field];
+    sf_stable self;
+    f64_lines lines;
+    f64_plan_merging(&self.merging, &lines, tile, 2 + needs_d);
+    return run_stable(&self, tile);
+}

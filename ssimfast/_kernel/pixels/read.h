@@ -12,11 +12,11 @@ static void plan_reader(sf_reader *reader, sf_tile *tile, ptrdiff_t n) {
     const sf_job *job = tile->job;
     reader->tile = tile;
     reader->n = n;
-    for (int i = 0; i < 2; i++)
-        reader->raw[i] = sf_take_scratch(tile, n, (size_t)SF_MAX(job->x.bytes, job->y.bytes));
+    const int bytes = SF_MAX(job->x.bytes, job->y.bytes) * (job->luma ? 3 : 1);
+    for (int i = 0; i < 2; i++) reader->raw[i] = sf_take_scratch(tile, n, (size_t)bytes);
     reader->x = SF_TAKE(tile, n, double);
     reader->y = SF_TAKE(tile, n, double);
-    reader->channel = SF_TAKE(tile, job->luma ? n : 0, double);
+    reader->channel = SF_TAKE(tile, n, double);
     reader->inside = SF_TAKE(tile, n, uint8_t);
 }
 
@@ -26,7 +26,8 @@ SF_INLINE ptrdiff_t source_index(ptrdiff_t i, ptrdiff_t n, int border) {
     if (border == SF_ZERO) return -1;
     if (border == SF_REPLICATE || n == 1) return i < 0 ? 0 : n - 1;
     const ptrdiff_t repeats_edge = border != SF_MIRROR, period = 2 * (n - 1 + repeats_edge);
-    i = (i % period + period) % period;
+    if (i < 0) i += period;
+    if (i < 0 || i >= period) i = (i % period + period) % period;
     return i < n ? i : period - repeats_edge - i;
 }
 
@@ -74,7 +75,17 @@ SF_INLINE void swap_sized(char *data, ptrdiff_t n, int bytes) {
         }
 }
 
-/* Copy what `fetch` cannot point to. Zero padding reads as bytes of `fill`. */
+/* Write the places of `out` that lie before `low` or from `high` on, in the padding. */
+SF_INLINE void pad_sized(const sf_job *job, const char *line, ptrdiff_t step, ptrdiff_t first,
+                         ptrdiff_t low, ptrdiff_t high, ptrdiff_t n, char *out, size_t bytes) {
+    const ptrdiff_t width = job->shape[job->ndim - 1];
+    const int border = job->border;
+    for (ptrdiff_t i = low ? 0 : high; i < n; i = i + 1 == low ? high : i + 1)
+        memcpy(out + (size_t)i * bytes, line + source_index(first + i, width, border) * step,
+               bytes);
+}
+
+/* Copy what `locate_line` cannot point to. Zero padding reads as bytes of `fill`. */
 static const char *assemble(const sf_job *job, const sf_array *array, const char *line,
                             ptrdiff_t first, ptrdiff_t n, int fill, char *out) {
     const ptrdiff_t width = job->shape[job->ndim - 1], step = array->step[job->ndim - 1];
@@ -83,11 +94,12 @@ static const char *assemble(const sf_job *job, const sf_array *array, const char
     const ptrdiff_t low = SF_MIN(SF_MAX(-first, 0), n),
                     high = SF_MAX(SF_MIN(width - first, n), low);
     if (high > low) gather(out + low * bytes, line + (first + low) * step, high - low, step, bytes);
-    for (ptrdiff_t i = low ? 0 : high; i < n; i = i + 1 == low ? high : i + 1) {
-        const ptrdiff_t source = source_index(first + i, width, job->border);
-        for (int j = 0; j < bytes; j++)
-            out[i * bytes + j] = source < 0 ? (char)fill : line[source * step + j];
-    }
+    if (job->border == SF_ZERO) {
+        memset(out, fill, (size_t)(low * bytes));
+        memset(out + high * bytes, fill, (size_t)((n - high) * bytes));
+    } else if (bytes == 1) pad_sized(job, line, step, first, low, high, n, out, 1);
+    else if (bytes == 4) pad_sized(job, line, step, first, low, high, n, out, 4);
+    else pad_sized(job, line, step, first, low, high, n, out, (size_t)bytes);
     if (array->swapped) {
         if (bytes == 2) swap_sized(out, n, 2);
         else if (bytes == 4) swap_sized(out, n, 4);
@@ -99,17 +111,11 @@ static const char *assemble(const sf_job *job, const sf_array *array, const char
 
 /* `n` adjacent elements from `at` on, in native byte order: in place if possible, else in
  * `buffer`. `slack` more bytes after them can be read, and hold anything. */
-SF_INLINE const char *fetch(const sf_job *job, const sf_array *array, const char *plane,
-                            const ptrdiff_t *at, ptrdiff_t n, ptrdiff_t slack, char *buffer) {
+SF_INLINE const char *locate_line(const sf_job *job, const sf_array *array, const char *plane,
+                                  const ptrdiff_t *at, ptrdiff_t n, ptrdiff_t slack, char *buffer) {
     const int last = job->ndim - 1;
     const ptrdiff_t first = at[last], step = array->step[last];
     const char *line = line_of(job, array, plane, at);
-    if (line && last && step > 0 && n * step <= 4096 && n < 1024) {
-        /* Narrow strips are too short for the hardware to see where the next line lies. */
-        const uintptr_t ahead =
-            (uintptr_t)line + (uintptr_t)(first * step + 4 * array->step[last - 1]);
-        for (ptrdiff_t i = 0; i < n * step + 63; i += 64) sf_prefetch(ahead + (uintptr_t)i);
-    }
     if (line && step == array->bytes && !array->swapped && first >= 0 &&
         first + n <= job->shape[last] && array->end - line >= (first + n) * step + slack)
         return line + first * step;
@@ -119,14 +125,35 @@ SF_INLINE const char *fetch(const sf_job *job, const sf_array *array, const char
 /* Pixels to ask memory for, a little at a time. The addresses need not be valid. */
 typedef struct { uintptr_t address, step; } sf_ahead;
 
-/* The line that `fetch` will ask for next, all at once, which stalls unless it is on its way. */
+/* The line that is `lines` after the one at `at`. */
 SF_INLINE sf_ahead look_ahead(const sf_job *job, const sf_array *array, const char *plane,
-                              const ptrdiff_t *at) {
+                              const ptrdiff_t *at, uintptr_t lines) {
     const int last = job->ndim - 1;
-    uintptr_t address = (uintptr_t)plane + (last ? 5 * (uintptr_t)array->step[last - 1] : 0);
+    uintptr_t address = (uintptr_t)plane + (last ? lines * (uintptr_t)array->step[last - 1] : 0);
     for (int axis = 0; axis <= last; axis++)
         address += (uintptr_t)at[axis] * (uintptr_t)array->step[axis];
     return (sf_ahead){address, (uintptr_t)array->step[last]};
+}
+
+/* `locate_line`, also asking for a later line: in a narrow strip the hardware cannot foresee it. */
+SF_INLINE const char *fetch(const sf_job *job, const sf_array *array, const char *plane,
+                            const ptrdiff_t *at, ptrdiff_t n, ptrdiff_t slack, char *buffer) {
+    const ptrdiff_t step = array->step[job->ndim - 1];
+    if (job->ndim > 1 && step > 0 && n * step <= 4096 && n < 1024) {
+        const uintptr_t ahead = look_ahead(job, array, plane, at, 4).address;
+        for (ptrdiff_t i = 0; i < n * step + 63; i += 64) sf_prefetch(ahead + (uintptr_t)i);
+    }
+    return locate_line(job, array, plane, at, n, slack, buffer);
+}
+
+/* Whether a pixel's three channels lie together. If so, `pixels` has them as one element. */
+SF_INLINE int as_pixels(const sf_job *job, const sf_array *array, sf_array *pixels) {
+    if (array->channel_step != array->bytes || array->step[job->ndim - 1] != 3 * array->bytes ||
+        array->swapped)
+        return 0;
+    *pixels = *array;
+    pixels->bytes *= 3;
+    return 1;
 }
 
 SF_INLINE float half_to_float(uint16_t half) {
@@ -173,12 +200,55 @@ static void read_channel(const sf_reader *reader, const sf_array *array, const c
     convert(out, fetch(reader->tile->job, array, plane, at, n, 0, reader->raw[0]), n, array->type);
 }
 
+#define SF_MIX(type) \
+    for (ptrdiff_t i = 0; i < n; i++) { \
+        type r, g, b; \
+        const char *pixel = in + i * 3 * (ptrdiff_t)sizeof r; \
+        memcpy(&r, pixel, sizeof r), memcpy(&g, pixel + sizeof r, sizeof r); \
+        memcpy(&b, pixel + 2 * sizeof r, sizeof r); \
+        out[i] = red * r + green * g + blue * b; \
+    }
+
+/* Bytes are quicker parted into three `planes` first. Writes whole vectors. */
+static void mix_bytes(const uint8_t *__restrict in, ptrdiff_t n, const double *weights,
+                      uint8_t *__restrict planes, double *__restrict out) {
+    uint8_t *__restrict r = planes, *__restrict g = planes + n, *__restrict b = planes + 2 * n;
+    for (ptrdiff_t i = 0; i < n; i++) r[i] = in[3 * i], g[i] = in[3 * i + 1], b[i] = in[3 * i + 2];
+    const f64_vec red = f64_set(weights[0]), green = f64_set(weights[1]);
+    const f64_vec blue = f64_set(weights[2]);
+    SF_TWICE for (ptrdiff_t i = 0; i < n; i += F64_LANES) {
+        const f64_vec one = f64_mul(red, f64_load_u8(r + i));
+        const f64_vec two = f64_add(one, f64_mul(green, f64_load_u8(g + i)));
+        f64_store(out + i, f64_add(two, f64_mul(blue, f64_load_u8(b + i))));
+    }
+}
+
+/* Luma in one pass, if the type is a usual one and the channels lie together. */
+static int read_luma(const sf_reader *reader, const sf_array *array, const char *plane,
+                     const ptrdiff_t *at, double *__restrict out) {
+    const sf_job *job = reader->tile->job;
+    const ptrdiff_t n = reader->n;
+    const int type = array->type;
+    sf_array pixels;
+    if ((type != SF_U8 && type != SF_F32 && type != SF_F64) || !as_pixels(job, array, &pixels))
+        return 0;
+    const char *__restrict in = fetch(job, &pixels, plane, at, n, 0, reader->raw[0]);
+    const double red = job->luma_weights[0], green = job->luma_weights[1];
+    const double blue = job->luma_weights[2];
+    if (type == SF_U8)
+        mix_bytes((const uint8_t *)in, n, job->luma_weights, (uint8_t *)reader->channel, out);
+    else if (type == SF_F32) SF_MIX(float)
+    else SF_MIX(double)
+    return 1;
+}
+
 static void read_values(const sf_reader *reader, const sf_array *array, const char *plane,
                         const ptrdiff_t *at, double *__restrict out) {
     const sf_job *job = reader->tile->job;
     const ptrdiff_t n = reader->n;
-    read_channel(reader, array, plane, at, out);
-    for (int c = 1; job->luma && c < 3; c++) {
+    const int mixed = job->luma && read_luma(reader, array, plane, at, out);
+    if (!mixed) read_channel(reader, array, plane, at, out);
+    for (int c = 1; job->luma && !mixed && c < 3; c++) {
         const double kept = c == 1 ? job->luma_weights[0] : 1, weight = job->luma_weights[c];
         read_channel(reader, array, plane + c * array->channel_step, at, reader->channel);
         for (ptrdiff_t i = 0; i < n; i++) out[i] = kept * out[i] + weight * reader->channel[i];

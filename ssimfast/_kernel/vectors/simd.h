@@ -1,11 +1,12 @@
 /* The vector vocabulary. Every routine is written once over these operations.
  *
- * f32_ and f64_: load (any alignment), load_u8, load_u16, store, set, add, sub, mul, div, max,
- *     fma (a b + c) and fnma (c - a b). load_phase takes the first byte under each lane, plus
- *     `bias`. For f64_ also load_i32, load_f32 and if_greater.
- * int_, on 32-bit lanes that wrap: load, store, set, and, add, sub, half, scan (running sum) and
- *     last (the last lane in all). On their 16-bit halves: add16, sub16, high_bytes, swap, join
- *     (a's low half and b's high one) and dot16 (the two signed products of a lane, added).
+ * f32_ and f64_: load (any alignment), load_u8, load_u16, load_i32, store, set, add, sub, mul,
+ *     div, max, fma (a b + c) and fnma (c - a b). load_phase takes the first byte under each lane,
+ *     plus `bias`. For f64_ also load_f32 and if_greater.
+ * int_, on 32-bit lanes that wrap: load, store, set, and, or, add, sub, half, scan (running sum),
+ *     last (the last lane in all) and pairs (the sums of neighbouring lanes, a's and then b's).
+ *     On their 16-bit halves: add16, sub16, mul16, high_bytes, swap, join (a's low half and b's
+ *     high one) and dot16 (the two signed products of a lane, added).
  *
  * Only intrinsics are used, with no vector operators or target attributes, so MSVC compiles it.
  */
@@ -42,17 +43,27 @@ SF_INLINE uint64_t sf_read_bytes(const void *p, size_t n) {
 /* GCC would rather load a value again than keep it, which is dear across two cache lines. */
 #if defined(SF_X86) && !defined(SF_PLAIN) && defined(__GNUC__) && !defined(__clang__)
 #define SF_KEEP(v) __asm__("" : "+v"(v))
+#define SF_FEW_REGISTERS (SF_BITS < 512)
 #else
 #define SF_KEEP(v) ((void)0)
+#define SF_FEW_REGISTERS 0
 #endif
 
-#define SF_MANY_REGISTERS (sizeof(f64_vec) == 64) /* enough to keep a window's worth */
+/* With 16 registers it also spills what it computed too soon, or loaded for a later use. */
+#if SF_FEW_REGISTERS
+#define SF_HERE(v) __asm__ volatile("" : "+v"(v))
+#define SF_FORGET(pointer) __asm__ volatile("" : "+r"(pointer))
+#else
+#define SF_HERE(v) ((void)0)
+#define SF_FORGET(pointer) ((void)0)
+#endif
 
 /* Added to these, a byte is simply the number's lowest bits. */
 #define f32_bias 8388608.0f
 #define f64_bias 4503599627370496.0
 
 #define f32_load_f32 f32_load
+#define f32_if_greater(a, b, yes, no) (no) /* named in code that only float64 reaches */
 #define F64_LANES ((ptrdiff_t)(sizeof(f64_vec) / sizeof(double)))
 #define INT_LANES ((ptrdiff_t)(sizeof(int_vec) / sizeof(uint32_t)))
 

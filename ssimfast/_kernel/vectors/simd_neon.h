@@ -14,6 +14,7 @@ typedef uint32x4_t int_vec;
 #define f32_load(p) vreinterpretq_f32_u8(SF_LOAD(p))
 #define f32_load_u8(p) vcvtq_f32_u32(SF_WIDEN_8(p, 4))
 #define f32_load_u16(p) vcvtq_f32_u32(SF_WIDEN_16(p, 8))
+#define f32_load_i32(p) vcvtq_f32_s32(vreinterpretq_s32_u8(SF_LOAD(p)))
 #define f32_load_phase(p) \
     vreinterpretq_f32_u32(vbslq_u32(vdupq_n_u32(0xff), vreinterpretq_u32_u8(SF_LOAD(p)), \
                                     vreinterpretq_u32_f32(f32_set(f32_bias))))
@@ -51,11 +52,14 @@ typedef uint32x4_t int_vec;
 #define int_store(p, v) vst1q_u32((uint32_t *)(p), v)
 #define int_set(value) vdupq_n_u32((uint32_t)(value))
 #define int_and vandq_u32
+#define int_or vorrq_u32
+#define int_pairs vpaddq_u32
 #define int_add vaddq_u32
 #define int_sub vsubq_u32
 #define int_half(v) vshrq_n_u32(v, 1)
 #define int_add16(a, b) vreinterpretq_u32_u16(vaddq_u16(SF_HALVES(a), SF_HALVES(b)))
 #define int_sub16(a, b) vreinterpretq_u32_u16(vsubq_u16(SF_HALVES(a), SF_HALVES(b)))
+#define int_mul16(a, b) vreinterpretq_u32_u16(vmulq_u16(SF_HALVES(a), SF_HALVES(b)))
 #define int_high_bytes(v) vreinterpretq_u32_u16(vshrq_n_u16(SF_HALVES(v), 8))
 #define int_swap(v) vreinterpretq_u32_u16(vrev32q_u16(SF_HALVES(v)))
 #define int_join(a, b) vbslq_u32(int_set(0xffff), a, b)

@@ -12,6 +12,7 @@ typedef uint32_t int_vec;
 SF_READER(f32_load, float, float)
 SF_READER(f32_load_u8, float, uint8_t)
 SF_READER(f32_load_u16, float, uint16_t)
+SF_READER(f32_load_i32, float, int32_t)
 SF_READER(f64_load, double, double)
 SF_READER(f64_load_u8, double, uint8_t)
 SF_READER(f64_load_u16, double, uint16_t)
@@ -44,6 +45,8 @@ SF_READER(f64_load_f32, double, float)
 #define int_store(p, v) (*(p) = (v))
 #define int_set(value) ((uint32_t)(value))
 #define int_and(a, b) ((a) & (b))
+#define int_or(a, b) ((a) | (b))
+#define int_pairs f64_add
 #define int_add f64_add
 #define int_sub f64_sub
 #define int_half(v) ((v) >> 1)
@@ -59,6 +62,10 @@ SF_INLINE int_vec int_add16(int_vec a, int_vec b) {
 
 SF_INLINE int_vec int_sub16(int_vec a, int_vec b) {
     return ((a - b) & 0xffffu) | ((a >> 16) - (b >> 16)) << 16;
+}
+
+SF_INLINE int_vec int_mul16(int_vec a, int_vec b) {
+    return (a * b & 0xffffu) | (a >> 16) * (b >> 16) << 16;
 }
 
 SF_INLINE int_vec int_dot16(int_vec a, int_vec b) {

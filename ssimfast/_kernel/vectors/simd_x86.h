@@ -34,6 +34,7 @@ SF_INLINE int_vec int_scan(int_vec v) {
     return _mm_add_epi32(v, _mm_slli_si128(v, 8));
 }
 #define int_last(v) _mm_shuffle_epi32(v, 0xff)
+#define SF_IN_ORDER(v) (v)
 #define int_swap(v) _mm_shufflehi_epi16(_mm_shufflelo_epi16(v, 0xb1), 0xb1)
 #define int_join(a, b) _mm_or_si128(int_and(a, int_set(0xffff)), int_and(b, int_set(-0x10000)))
 
@@ -57,6 +58,7 @@ SF_INLINE int_vec int_scan(int_vec v) {
     return _mm256_add_epi32(v, _mm256_permute2x128_si256(ends, ends, 0x08));
 }
 #define int_last(v) _mm256_permutevar8x32_epi32(v, _mm256_set1_epi32(7))
+#define SF_IN_ORDER(v) _mm256_permute4x64_epi64(v, 0xd8)
 #define int_swap(v) \
     _mm256_shuffle_epi8(v, _mm256_setr_epi64x(0x0504070601000302, 0x0d0c0f0e09080b0a, \
                                               0x0504070601000302, 0x0d0c0f0e09080b0a))
@@ -84,6 +86,7 @@ SF_INLINE int_vec int_scan(int_vec v) {
     return _mm512_add_epi32(v, _mm512_alignr_epi32(v, zero, 8));
 }
 #define int_last(v) _mm512_permutexvar_epi32(_mm512_set1_epi32(15), v)
+#define SF_IN_ORDER(v) _mm512_permutexvar_epi64(_mm512_set_epi64(7, 5, 3, 1, 6, 4, 2, 0), v)
 #define int_swap(v) _mm512_rol_epi32(v, 16)
 #define int_join(a, b) _mm512_mask_blend_epi16(0xaaaaaaaa, a, b)
 #endif
@@ -98,6 +101,7 @@ SF_INLINE int_vec int_scan(int_vec v) {
 #define f32_load(p) SF_OP(loadu_ps)((const float *)(p))
 #define f32_load_phase(p) \
     SF_OP(or_ps)(SF_OP(and_ps)(f32_load(p), f32_set(0xffp-149f)), f32_set(f32_bias))
+#define f32_load_i32(p) SF_OP(cvtepi32_ps)(int_load(p))
 #define f32_store SF_OP(storeu_ps)
 #define f32_set SF_OP(set1_ps)
 #define f32_add SF_OP(add_ps)
@@ -121,13 +125,21 @@ SF_INLINE int_vec int_scan(int_vec v) {
 #define int_store(p, v) SF_WHOLE(storeu)((int_vec *)(p), v)
 #define int_set SF_OP(set1_epi32)
 #define int_and SF_WHOLE(and)
+#define int_or SF_WHOLE(or)
 #define int_add SF_OP(add_epi32)
 #define int_sub SF_OP(sub_epi32)
 #define int_half(v) SF_OP(srli_epi32)(v, 1)
 #define int_add16 SF_OP(add_epi16)
 #define int_sub16 SF_OP(sub_epi16)
+#define int_mul16 SF_OP(mullo_epi16)
 #define int_high_bytes(v) SF_OP(srli_epi16)(v, 8)
 #define int_dot16 SF_OP(madd_epi16)
+
+/* These shuffles work within 128 bits, so wider vectors have their pieces sorted afterwards. */
+SF_INLINE int_vec int_pairs(int_vec a, int_vec b) {
+    a = SF_OP(shuffle_epi32)(a, 0xd8), b = SF_OP(shuffle_epi32)(b, 0xd8);
+    return SF_IN_ORDER(int_add(SF_OP(unpacklo_epi64)(a, b), SF_OP(unpackhi_epi64)(a, b)));
+}
 
 #define sf_prefetch(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)
 
