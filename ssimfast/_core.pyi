@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ OPENMP: bool
 MAX_AXES: int
 
 def default_workers() -> int: ...
+def plainly_fit(
+    arrays: Iterable[NDArray[Any]], yardstick: tuple[float, float, bool, float]
+) -> bool: ...
 
 class Job:
     def __init__(self, **fields: Any) -> None: ...

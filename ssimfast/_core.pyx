@@ -197,3 +197,4 @@ cdef int run_tasks(
 
 
 include "_job.pxi"
+include "_glance.pxi"

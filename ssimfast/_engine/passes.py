@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssimfast._convention import Convention, lines
+from ssimfast._core import Job
 from ssimfast._engine import plan
 from ssimfast._engine.plan import Blocks, Objective
 from ssimfast._inputs.axes import check_sides
@@ -20,18 +21,11 @@ def check_window_fits(pair: Pair, blocks: Blocks | None = None) -> None:
     check_sides(blocks.counts if blocks else shape[2:], shape[1], pair.axes, pair.convention)
 
 
-def run_windows(
-    pair: Pair,
-    objective: Objective,
-    fields: tuple[str, ...] = (),
-    gains: Floats | None = None,
-    upstream: Array | None = None,
-) -> tuple[Floats, Floats, list[Array]]:
-    """The objective's mean and the windows in it, per item and channel, and the maps asked for."""
-    x, y = pair.x, pair.y
-    job = plan.window_job(
-        x.shape,
-        (x.dtype, y.dtype),
+def plan_windows(pair: Pair, objective: Objective, fields: tuple[str, ...] = ()) -> Job:
+    """The pass over the windows of `pair`, or of any other that differs only in its values."""
+    return plan.window_job(
+        pair.x.shape,
+        (pair.x.dtype, pair.y.dtype),
         pair.masked,
         pair.omit_nan,
         pair.convention,
@@ -42,7 +36,18 @@ def run_windows(
         objective,
         fields,
     )
-    return job.run(x, y, pair.mask, pair.workers, gains, upstream)
+
+
+def run_windows(
+    pair: Pair,
+    objective: Objective,
+    fields: tuple[str, ...] = (),
+    gains: Floats | None = None,
+    upstream: Array | None = None,
+) -> tuple[Floats, Floats, list[Array]]:
+    """The objective's mean and the windows in it, per item and channel, and the maps asked for."""
+    job = plan_windows(pair, objective, fields)
+    return job.run(pair.x, pair.y, pair.mask, pair.workers, gains, upstream)
 
 
 def pool_windows(pair: Pair, objective: Objective) -> tuple[Floats, Floats]:

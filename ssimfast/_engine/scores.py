@@ -21,12 +21,13 @@ from ssimfast._inputs.pair import FLOAT64, Pair
 from ssimfast._types import Array, Floats, Pooling, Shape
 
 WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
+_ZERO, _TWO = np.zeros(()), np.full((), 2.0)  # quicker than numbers, which NumPy has to convert
 
 
 def mean_deficit(deficits: Floats) -> Floats:
     """1 - SSIM per item, from its value per channel. Rounding may not take it past 0 or 2."""
-    means = deficits[:, 0] if deficits.shape[1] == 1 else deficits.mean(axis=1)
-    return np.minimum(np.maximum(means, 0), 2)
+    means = deficits[:, 0] if deficits.shape[1] == 1 else deficits.sum(axis=1) / deficits.shape[1]
+    return np.minimum(np.maximum(means, _ZERO), _TWO)
 
 
 class Pyramid:

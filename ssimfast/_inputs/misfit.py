@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssimfast._core import plainly_fit
 from ssimfast._inputs.advice import warn
 from ssimfast._inputs.ranges import Range
 from ssimfast._types import Array, Mask
@@ -116,6 +117,9 @@ class Yardstick(NamedTuple):
         return fault and self.describe(fault, extents, option)
 
 
+_yardstick = functools.lru_cache(maxsize=256)(Yardstick.of)
+
+
 def check_fit(
     found: Range,
     inferred: bool,
@@ -124,6 +128,9 @@ def check_fit(
     option: str = "data_range=",
 ) -> None:
     """Warn if `found` does not fit `arrays`. With several spans, their first axis lists items."""
+    plain = mask is None and len(found.spans) == 1
+    if plain and plainly_fit(arrays, _yardstick(found.spans[0], found.low, inferred)):
+        return
     for item, span in enumerate(found.spans):
         if len(found.spans) > 1:
             parts, inside = [array[item] for array in arrays], None if mask is None else mask[item]

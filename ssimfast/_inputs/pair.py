@@ -1,5 +1,6 @@
 """Check a call's images and options, and lay them out as the kernel reads them."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -19,6 +20,8 @@ FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 # Channel weights, and whether the result is rounded.
 Luma = tuple[tuple[float, float, float], bool]
+
+_range_of_types = functools.lru_cache(infer_range)
 
 
 @dataclass(slots=True)
@@ -96,7 +99,7 @@ def prepare(
         if luma and mask is not None:
             mask = mask.all(channel, keepdims=True)
     axes, window = lay_out(x.shape, (x.strides, y.strides), batch, channel, convention.window)
-    if window != convention.window:
+    if isinstance(window.size, tuple) and window != convention.window:
         convention = replace(convention, window=window)
     x, y = axes.arrange(x), axes.arrange(y)
     if mask is not None:
@@ -108,7 +111,7 @@ def prepare(
     offsets: tuple[float, ...] = (0.0,)
     if data_range is not None or used or studio:
         stated = data_range is not None
-        found = read_range(data_range, axes.items) if stated else infer_range(x.dtype, y.dtype)
+        found = read_range(data_range, axes.items) if stated else _range_of_types(x.dtype, y.dtype)
         if fit and used and found is not data_range:
             inside = np.broadcast_to(mask, x.shape) if luma and mask is not None else mask
             check_fit(found, not stated, (x, y), inside, fit)
