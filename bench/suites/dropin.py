@@ -50,11 +50,14 @@ def against_scikit_image(report: Report, workers: int) -> None:
         speedup(report, name, ours, lambda one=one: list(map(one, *batch)), 100)
 
 
-def against_ffmpeg(report: Report, workers: int) -> None:
-    """One decoded frame is repeated; the same graph without the filter is timed and subtracted."""
+def ffmpeg_seconds(report: Report, workers: int, dtype: str) -> dict[str, float]:
+    """Seconds a frame, for "ours" and the "peer".
+
+    One decoded frame is repeated; the same graph without the filter is timed and subtracted.
+    """
     if not shutil.which("ffmpeg"):
         report.add("ffmpeg", absent=True)
-        return
+        return {}
     x, y = photograph(1080, 1920)
     with tempfile.TemporaryDirectory() as folder:
         command = ["ffmpeg", "-nostdin", "-v", "error", "-filter_complex_threads", str(workers)]
@@ -69,18 +72,21 @@ def against_ffmpeg(report: Report, workers: int) -> None:
         calls = {
             "with": partial(graph, "[a][b]ssim"),
             "without": partial(graph, "[b]nullsink;[a]null"),
-            "ours": partial(ssimfast.ssim, x, y, convention="ffmpeg"),
+            "ours": partial(ssimfast.ssim, x, y, convention="ffmpeg", dtype=dtype),
         }
         times = race(calls)
-    peer = (times["with"] - times["without"]) / FRAMES
-    name, figures = f"1080p, {workers} thread(s), ffmpeg preset", {"peer_ms": 1e3 * peer}
-    report.target(
-        name,
-        peer / times["ours"],
-        at_least=allowing_for_simd(1.5),
-        ms=1e3 * times["ours"],
-        **figures,
-    )
+    return {"ours": times["ours"], "peer": (times["with"] - times["without"]) / FRAMES}
+
+
+def against_ffmpeg(report: Report, workers: int) -> None:
+    if times := ffmpeg_seconds(report, workers, "float64"):
+        report.target(
+            f"1080p, {workers} thread(s), ffmpeg preset",
+            times["peer"] / times["ours"],
+            at_least=allowing_for_simd(1.5),
+            ms=1e3 * times["ours"],
+            peer_ms=1e3 * times["peer"],
+        )
 
 
 def run(report: Report) -> None:

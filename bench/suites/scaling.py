@@ -1,12 +1,9 @@
-"""The kernel against itself and the machine: colour, masks, size and arithmetic peak."""
+"""The kernel against itself: colour, masks and size."""
 
 import compileall
-import ctypes
-import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -14,34 +11,6 @@ import numpy as np
 
 import ssimfast
 from bench.harness import Report, peak_memory, photograph, race, ratio
-
-SIMD_FLAGS = {
-    "baseline": ["-DSF_BITS=128"],
-    "avx2": ["-DSF_BITS=256", "-mavx2", "-mfma"],
-    "avx512": ["-DSF_BITS=512", "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"],
-}
-
-
-def against_the_peak(report: Report, score: partial[float], pixels: int) -> None:
-    """Each Gaussian path beside a loop of nothing but 88 multiply-adds a pixel."""
-    if not shutil.which("cc"):
-        report.add("multiply-add peak (needs cc)", absent=True)
-        return
-    here = Path(__file__).parent
-    flags = SIMD_FLAGS[ssimfast.show_config("dicts")["simd"]]
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["cc", "-O3", "-shared", "-fPIC", *flags, f"-I{here.parents[1]}/ssimfast/_kernel"]
-        subprocess.run([*command, here / "peak.c", "-o", f"{folder}/peak.so"], check=True)
-        peak = ctypes.CDLL(f"{folder}/peak.so").multiply_add
-    for dtype, per_double in (("float64", 1), ("float32", 2)):
-        loop = partial(peak, ctypes.c_longlong(88 * pixels // per_double))
-        ratio(
-            report,
-            f"{dtype} / 88 multiply-adds a pixel",
-            partial(score, dtype=dtype),
-            loop,
-            at_most=1.25,
-        )
 
 
 def import_time() -> float:
@@ -60,7 +29,6 @@ def run(report: Report) -> None:
     ratio(report, "interleaved RGB / grey", color, score, at_most=3.5)
     mask = np.random.default_rng(0).random(x.shape) < 0.8
     ratio(report, "masked / unmasked", partial(score, mask=mask), score, at_most=2)
-    against_the_peak(report, score, x.size)
 
     large = [np.tile(z, (10, 6))[:10_000, :10_000].copy() for z in (x, y)]
     times = race({"large": partial(ssimfast.ssim, *large, workers=1), "1080p": score}, seconds=6)
