@@ -7,7 +7,8 @@
 /* What a fast engine makes of its windows: one sum, rows for `deliver`, or partial derivatives. */
 enum { SF_POOLED, SF_ROWS, SF_PARTIALS };
 
-enum { SF_ONES = 2 }; /* taps that need no multiplying */
+enum { SF_ONES = 2 };   /* taps that need no multiplying */
+enum { SF_RECENT = 8 }; /* sums that a fast engine remembers */
 
 #define real float
 #define R(name) f32_##name

@@ -100,6 +100,16 @@ def test_float32_on_images_that_differ_widely(rng, convention):
         assert_allclose(gradient, exact, 0, 1e-3 * abs(exact).max())
 
 
+@pytest.mark.parametrize("convention", [WANG, SEVEN])
+def test_float32_on_patterns_whose_rounding_repeats(rng, convention):
+    rows, columns = np.indices((60, 128))
+    for pattern in [rows % 2, columns % 2, (rows + columns) % 2, rows // 3 % 2] * 25:
+        levels = np.where(columns < 64, *rng.random(2))
+        x, y = (levels + rng.uniform(-0.05, 0.05, (2, 1, 1)) * pattern).astype(np.float32)
+        options = {"convention": convention, "data_range": 1}
+        assert abs(ssim(x, y, **options) - ssim(x, y, dtype="float64", **options)) <= 2e-6
+
+
 @pytest.mark.parametrize("window", [gaussian(), box(8), box(11), box(1)])
 @pytest.mark.parametrize(("dtype", "offset"), [("u1", 0), ("u2", 0), ("f4", 0), ("f4", 3000)])
 def test_float32_statistics_keep_their_digits(rng, window, dtype, offset):

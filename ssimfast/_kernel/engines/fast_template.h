@@ -23,7 +23,8 @@ typedef struct {
     ptrdiff_t vectors, pitch;
     real *parts;         /* three rows of results for each of SF_BLOCK rows */
     int mode, centred, fused, takes_roots;
-    double most_square, drift_left;
+    double most_square, drift_left, recent[SF_RECENT];
+    size_t tallies;
 } R(fast);
 
 static void R(fast_row)(sf_sweep *sweep, const ptrdiff_t *at, char *row) {
@@ -155,11 +156,25 @@ SF_INLINE R(tally) R(start_tally)(const sf_tile *tile, int mode, double unit) {
         V(set)((real)(gain * weights[2] * 2)), zero, zero, zero, zero};
 }
 
+/* Whether a few rows sum to the very same as some just before. Their windows then repeat, and so
+ * does their rounding, which float32 relies on to average out. */
+static int R(repeats)(R(fast) *self, double sum) {
+    int found = 0;
+    for (int k = 0; k < SF_RECENT; k++) found |= self->recent[k] == sum;
+    self->recent[self->tallies++ % SF_RECENT] = sum;
+    return found;
+}
+
 /* Add the tally to the tile's total, and return whether its windows can be trusted. */
 SF_INLINE int R(close_tally)(R(fast) *self, const R(tally) *tally, double unit) {
-    self->sweep.tile->total.sum += 2 * R(add_lanes)(tally->sum);
-    self->drift_left -= R(add_lanes)(tally->drift);
-    return self->drift_left >= 0 && R(top_lane)(tally->square) <= self->most_square * unit * unit &&
+    sf_tile *tile = self->sweep.tile;
+    const double drift = R(add_lanes)(tally->drift);
+    const double square = R(top_lane)(tally->square) / (unit * unit);
+    tile->total.sum += 2 * R(add_lanes)(tally->sum);
+    self->drift_left -= drift;
+    const int averaged = sizeof(real) == 4 && tile->job->pool != SF_NO_POOL && !tile->job->gains;
+    if (averaged && drift && square > 16 * tile->range.c2 && R(repeats)(self, drift)) return 0;
+    return self->drift_left >= 0 && square <= self->most_square &&
            !(self->takes_roots && R(top_lane)(tally->doubt) > 0);
 }
 
@@ -356,7 +371,8 @@ static int R(run_fast)(sf_tile *tile, int centred) {
     if (phased) R(plan_phases)(&self.phases, tile);
     self.vectors = phased ? self.phases.groups * PHASES : SF_CEIL(width, LANES);
     self.pitch = (4 + tile->masked) * LANES;
-    self.centred = centred;
+    self.centred = centred, self.tallies = 0;
+    memset(self.recent, 0, sizeof self.recent);
     R(spread_taps)(tile, centred, self.taps);
     self.postponed = NULL;
     self.lines.lines[2] = NULL;
