@@ -42,7 +42,7 @@ def _faults(run: Run, result: Comparison, min_ssim: float, min_worst: float) -> 
     score, worst = result.scores["ssim"], result.scores["worst-ssim"]
     if score < min_ssim or worst < min_worst:
         unit = "name" if run.kind == "folders" else "frame"
-        item = f" at {unit} {result.summary['ssim'].worst}" if result.summary else ""
+        item = f" at {where({unit: result.summary['ssim'].worst})}" if result.summary else ""
         faults += [
             f"SSIM is {score:.6f}{item}" + f", below min_ssim={min_ssim:g}" * (score < min_ssim),
             f"the worst window scores {worst:.6f} at {where(result.worst_window or {})}"

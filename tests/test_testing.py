@@ -73,7 +73,7 @@ def test_paths_and_folders(tmp_path):
         for name, image in zip("ab", images, strict=True):
             np.save(tmp_path / folder / name, image)
     assert_similar(x, tmp_path / "ref/a.npy")
-    with pytest.raises(AssertionError, match=r"0\.838712 at name b\.npy"):
+    with pytest.raises(AssertionError, match=r"0\.838712 at b\.npy"):
         assert_similar(tmp_path / "out", tmp_path / "ref")
     os.remove(tmp_path / "out/b.npy")
     with pytest.raises(AssertionError, match="no counterpart"):

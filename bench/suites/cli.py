@@ -7,6 +7,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 from bench.harness import Report, photograph, race
 
@@ -21,12 +22,51 @@ x, y = (np.asarray(Image.open(name)) for name in sys.argv[1:])
 print(structural_similarity(x, y, channel_axis=-1 if x.ndim == 3 else None,
                             gaussian_weights=True, use_sample_covariance=False))
 """
+PEAK = """
+import re, sys
+import PIL.Image, imagecodecs, tifffile
+from ssimfast.cli import main
+def peak():
+    return 1024 * int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
+before = peak()
+assert main(sys.argv[1:]) == 0
+print(peak() - before)
+"""
 FRAMES = 150
 
 
-def output(*command: str | Path) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+def output(*command: str | Path, stdin: IO[bytes] | None = None) -> str:
+    done = subprocess.run(command, stdin=stdin, capture_output=True, text=True, check=True)
     return done.stdout + done.stderr
+
+
+def memory(*arguments: str | Path) -> int:
+    """Bytes by which the command raises the peak of a process that has its libraries loaded."""
+    return int(output(sys.executable, "-c", PEAK, *arguments).split()[-1])
+
+
+def piped(source: Path, *command: str | Path) -> str:
+    """The output of `command`, with `source` coming through a pipe."""
+    with subprocess.Popen(["cat", source], stdout=subprocess.PIPE) as feeder:
+        return output(*command, stdin=feeder.stdout)
+
+
+def stills_memory(report: Report, folder: Path) -> None:
+    from PIL import Image
+
+    pixels = photograph(4000, 4000, True, sigma=3)[1]
+    for name, options in {
+        "png": {"compress_level": 1},
+        "tif": {"compression": "tiff_lzw"},
+        "jpg": {},
+        "webp": {"method": 0},
+        "progressive 4:4:4.jpg": {"progressive": True, "subsampling": 0},
+        "jp2": {"quality_layers": [40], "irreversible": True},
+    }.items():
+        path = folder / f"large.{name.rpartition('.')[2]}"
+        Image.fromarray(pixels).save(path, **options)
+        ratio = memory(path, path) / (2 * pixels.nbytes)
+        report.target(f"16 MP RGB pair, {name}: memory over decoded size", ratio, at_most=2)
 
 
 def images(report: Report, folder: Path) -> None:
@@ -61,11 +101,12 @@ def video(report: Report, folder: Path) -> None:
     output(*ffmpeg, "-i", still, "-vf", pan, raw)
     for name, quality in (fine, "18"), (coarse, "32"):
         output(*ffmpeg, "-i", raw, "-c:v", "libx264", "-preset", "superfast", "-crf", quality, name)
-    for kind, source in ("H.264", fine), ("Y4M", raw):
+    for kind, source in ("H.264", fine), ("Y4M", raw), ("piped Y4M", "-"):
+        run = partial(piped, raw) if source == "-" else output
         calls = {
-            "ssimfast": partial(output, *COMMAND, source, coarse, "--convention", "ffmpeg"),
+            "ssimfast": partial(run, *COMMAND, source, coarse, "--convention", "ffmpeg"),
             "ffmpeg": partial(
-                output, *ffmpeg, "-i", coarse, "-i", source, "-lavfi", "ssim", "-f", "null", "-"
+                run, *ffmpeg, "-i", coarse, "-i", source, "-lavfi", "ssim", "-f", "null", "-"
             ),
         }
         times = race(calls, seconds=0, rounds=3)
@@ -79,6 +120,11 @@ def video(report: Report, folder: Path) -> None:
             ffmpeg_s=times["ffmpeg"],
             difference=abs(ours - theirs),
         )
+    if sys.platform == "linux":
+        options = "--convention", "ffmpeg", "--report", folder / "report.html", "--frames"
+        short, long = (memory(fine, coarse, *options, str(n)) for n in (FRAMES // 5, FRAMES))
+        name = "1080p H.264 with a report: memory for five times the frames"
+        report.target(name, long / short, at_most=1.1, megabytes=long / 1e6)
 
 
 def run(report: Report) -> None:
@@ -86,6 +132,8 @@ def run(report: Report) -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         images(report, Path(folder))
+        if sys.platform == "linux":
+            stills_memory(report, Path(folder))
         if not shutil.which("ffmpeg"):
             report.add("ffmpeg", absent=True)
         elif report.peer("av"):

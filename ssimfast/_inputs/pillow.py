@@ -36,15 +36,17 @@ def _png_key(key: Any, pixels: Array) -> Any:
 
 def strips(image: Any) -> Iterator[tuple[int, Any]]:
     """Copies of `image` a few rows at a time, each after the number of its first row."""
-    step = max(1, 2**20 // max(1, image.width))
+    step = max(1, 2**18 // max(1, image.width))
     for top in range(0, max(1, image.height), step):
         yield top, image.crop((0, top, image.width, min(top + step, image.height)))
 
 
 def _array(image: Any, mode: str) -> Array:
-    """`image` in `mode`. Taken whole, it would be copied two or three times."""
+    """`image` in `mode`, or RGB for CMYK. Taken whole, it would be copied two or three times."""
     for top, strip in strips(image):
         part = np.atleast_3d(np.asarray(strip if mode == image.mode else strip.convert(mode)))
+        if mode == "CMYK":
+            part = from_cmyk(part, 255)
         if not top:
             pixels = np.empty((image.height, *part.shape[1:]), part.dtype.newbyteorder("="))
         pixels[top : top + len(part)] = part
@@ -73,9 +75,9 @@ def from_pillow(image: Any) -> Picture:
     else:
         pixels = _array(image, mode)
     alpha = mode in (*_STRAIGHT, *_PREMULTIPLIED)
-    if mode == "CMYK":
-        pixels = from_cmyk(pixels, 255)
-    elif not alpha and isinstance(key, int | tuple):  # one colour stands for "transparent"
+    if (
+        not alpha and mode != "CMYK" and isinstance(key, int | tuple)
+    ):  # one colour stands for "transparent"
         key = _png_key(key, pixels) if image.format == "PNG" else key
         opaque = pixels.dtype.type(1 if mode == "F" else np.iinfo(pixels.dtype).max)
         shown = (pixels != key).any(axis=-1, keepdims=True)

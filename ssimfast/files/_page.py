@@ -140,7 +140,8 @@ def _parts(run: Run, result: Comparison, faults: Sequence[str]) -> Iterable[str]
     for gate in result.gates:
         verdict = "passed" if gate.passed else "failed"
         bound = f"at {'least' if METRICS[gate.metric].similarity else 'most'} {gate.limit:g}"
-        found = f"{gate.metric} is {number(gate.score)}, and must be {bound}"
+        pool = f"{run.options.pool} of " if run.options.pool and result.summary else ""
+        found = f"{pool}{gate.metric} is {number(gate.score)}, and must be {bound}"
         yield f'<p class="{verdict}"><b>{verdict.title()}:</b> {found}.</p>'
     if result.summary:
         pools = [run.options.pool] * (run.options.pool not in (None, "mean"))

@@ -15,6 +15,7 @@ from ssimfast.files._frames import steps
 from ssimfast.files._scoring import Pair, Scene, Scorer
 
 _WHOLE, _DETAIL = (270, 360), (80, 120)  # rows and columns at most
+_LEVELS = 2**14
 
 
 class Panels(NamedTuple):
@@ -42,13 +43,13 @@ def _png(pixels: NDArray[np.uint8]) -> bytes:
     )
 
 
-def _deficits(scorer: Scorer, pair: Pair, shape: Shape) -> NDArray[np.uint8]:
-    """At each pixel of `shape`, 1 - SSIM of the nearest window, from 1 to 255. 0 is unscored."""
+def _deficits(scorer: Scorer, pair: Pair, shape: Shape) -> NDArray[np.uint16]:
+    """At each pixel, 1 - SSIM of the nearest window, in `_LEVELS` from 1. 0 is unscored."""
     centres = _windows.centres(scorer.options.convention, pair.reference)
-    levels = np.zeros([*map(len, centres)], np.uint8)
+    levels = np.zeros([*map(len, centres)], np.uint16)
     for first, values in scorer.strips(pair, 1):
-        deficit = np.clip(1 - np.fmin.reduce(values, axis=-1), 0, 1)
-        levels[first : first + len(values)] = np.nan_to_num(np.rint(1 + 254 * deficit))
+        deficit = np.clip(1 - np.fmin.reduce(values, axis=-1), 0, 2)
+        levels[first : first + len(values)] = np.nan_to_num(np.rint(1 + _LEVELS * deficit))
     along = zip(centres, steps(shape, pair.reference.pixels), shape, strict=True)
     nearest = [
         np.searchsorted(step * (at[1:] + at[:-1]) / 2, np.arange(n)) for at, step, n in along
@@ -109,7 +110,7 @@ def panels(scene: Scene, scorer: Scorer) -> Panels:
     for axis in 0, 1:
         small = np.maximum.reduceat(small, np.arange(0, small.shape[axis], factor), axis)
     for found, levels in (whole, small), (detail, heat[*near]):
-        found.append(_png(_draw.heat_map(np.where(levels, (levels - 1.0) / 254, np.nan))))
+        found.append(_png(_draw.heat_map(np.where(levels, (levels - 1.0) / _LEVELS, np.nan))))
     (top, bottom), (left, right) = (
         (part.start / side, part.stop / side) for part, side in zip(near, heat.shape, strict=True)
     )

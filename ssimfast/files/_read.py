@@ -95,6 +95,15 @@ class _Replay(io.RawIOBase):
         return data
 
 
+def _widen(pipe: BinaryIO) -> None:
+    """Each read waits for the interpreter, and by default a frame takes dozens."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
 @contextlib.contextmanager
 def opened(path: str, raw: str | None) -> Iterator[Source]:
     """`identify`, or for "-" standard input, which is copied to disk unless it can be streamed."""
@@ -108,6 +117,7 @@ def opened(path: str, raw: str | None) -> Iterator[Source]:
         head = stream.read(HEAD)
     kind, replay = _format(name, head, raw), _Replay(head, stream)
     if kind.name in _STREAMED or kind is UNKNOWN:
+        _widen(stream)
         yield Source(name, "", kind, True, replay)
         return
     import tempfile
@@ -140,7 +150,7 @@ def read_picture(source: Source, reading: Reading) -> Picture:
 
 
 def read_pictures(sources: Sequence[Source], reading: Reading, threads: int) -> list[Picture]:
-    """Decode small pictures side by side, and large ones in turn, to spare memory."""
+    """Decode pictures side by side, or in turn where that spares much memory."""
     if threads > 1:
         try:
             crowded = replace(reading, crowded=True)

@@ -15,7 +15,9 @@ def number(value: float) -> str:
 
 def where(place: Place) -> str:
     """Such as "frame 3, x 40, y 12"."""
-    return ", ".join(f"{name} {value}" for name, value in place.items())
+    return ", ".join(
+        f"{value}" if name == "name" else f"{name} {value}" for name, value in place.items()
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import BinaryIO
 
 from ssimfast._inputs.colors import SRGB, declared, from_code_points
 from ssimfast._inputs.picture import Picture
-from ssimfast._inputs.pillow import exif_orientation, from_pillow
+from ssimfast._inputs.pillow import exif_orientation
 from ssimfast.files._formats.base import Reading, read_at, size_of
 from ssimfast.files._formats.decoders import Plugin, decode
 
@@ -23,8 +22,6 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     points = re.search(rb"colrnclx\0(.)\0(.)", read_at(file, 0, min(size_of(file), 4096)), re.S)
     if points and colors == SRGB:
         colors = from_code_points(points[1][0], points[2][0])
-    if bits == 8:
-        return replace(from_pillow(image), colors=colors)
     return decode(file, "avif_decode", exif_orientation(image), 2**bits - 1, colors)
 
 

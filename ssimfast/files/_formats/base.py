@@ -13,11 +13,11 @@ from ssimfast.files import _memory
 from ssimfast.files._advice import option
 from ssimfast.files._disk import RefusalError
 
-LARGE = 2**25  # decoded bytes, from which memory matters
+LARGE = 2**23  # decoded bytes, from which memory matters
 
 
 class CrowdedError(RefusalError):
-    """A large picture was to be decoded beside another."""
+    """Two such pictures would take too much memory if they were decoded at once."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,10 @@ class Reading:
         size = math.prod(shape) * channels * itemsize
         if size < LARGE:
             return
-        if self.crowded:
+        left = _memory.available()
+        if self.crowded and (spare > 0.75 or 2 * size * (1 + spare) > left):
             raise CrowdedError
-        if (needed := size * (self.copies + spare)) > (left := _memory.available()):
+        if (needed := size * (self.copies + spare)) > left:
             raise RefusalError(
                 f"not enough memory: {count:,} pixels need about {needed / 1e6:,.0f} MB, and "
                 f"{left / 1e6:,.0f} MB are available: raise the limit, or use .npy, which is mapped"

@@ -44,7 +44,10 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     dtype = np.dtype("f4" if small and not (rescales % 1).any() else "f8")
     if rescaled:
         reading.check(sides, samples, dtype.itemsize, spare=0.5)
-    values = pixels.pixel_array(dataset)
+    # From the file, frames are decoded one by one and their bytes not kept.
+    values = pixels.pixel_array(
+        dataset if dataset.file_meta.TransferSyntaxUID.is_deflated else file
+    )
     if values.size != frames * sides[1] * sides[2] * samples:
         raise ValueError("its pixel data do not fit its number of frames")
     top = 2**dataset.BitsStored - 1 if values.dtype.kind in "ui" else None

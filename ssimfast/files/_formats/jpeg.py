@@ -122,9 +122,11 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
         return from_pillow(load(data))
     # At the end marker libjpeg makes up whatever is missing. A whole picture never reads that far,
     # so it is the same whatever follows.
-    data = data[: ending[0]].rstrip(b"\xff")
-    expected = checksum(load(data + _FILLERS[1] + ending[1]))
-    image = load(data + _FILLERS[0] + ending[1])
+    data = data[: ending[0]].rstrip(b"\xff") + _FILLERS[1] + ending[1]
+    expected = checksum(load(data))
+    data = data[: -len(_FILLERS[1] + ending[1])] + _FILLERS[0] + ending[1]
+    image = load(data)
+    del data
     if checksum(image) != expected:
         raise ValueError(_DAMAGED)
     return from_pillow(image)

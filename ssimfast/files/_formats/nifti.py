@@ -12,11 +12,21 @@ from ssimfast.files._formats.axes import of_array
 from ssimfast.files._formats.base import Reading, read_at
 
 
+class _Unpacked(gzip.GzipFile):
+    def readinto(self, buffer: Any) -> int:
+        """In pieces, where gzip would make two more copies of the whole."""
+        view, done = memoryview(buffer).cast("B"), 0
+        while piece := self.read(min(1 << 20, len(view) - done)):
+            view[done : done + len(piece)] = piece
+            done += len(piece)
+        return done
+
+
 def read(file: BinaryIO, reading: Reading) -> Picture:
     nibabel = require("nibabel", "medical")
     zipped = read_at(file, 0, 2) == b"\x1f\x8b"
     file.seek(0)
-    stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
+    stream: Any = _Unpacked(fileobj=file) if zipped else file
     kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
     stream.seek(0)
     image = kind.from_stream(stream)
@@ -24,7 +34,7 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     if stored.kind == "c":
         raise ValueError("it holds complex data, and only real numbers are read")
     scaled = (proxy.slope, proxy.inter) != (1, 0)
-    reading.check(image.shape, 1, 8 if scaled else stored.itemsize, spare=1)
+    reading.check(image.shape, 1, 8 if scaled else stored.itemsize, spare=1 if scaled else 0)
     array, letters = np.asarray(proxy), "XYZTCNN"[: len(image.shape)]
     while zipped and stream.read(1 << 20):  # the checksum is at the end
         pass

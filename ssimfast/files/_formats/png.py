@@ -10,7 +10,7 @@ from ssimfast._extras import require
 from ssimfast._inputs.colors import declared, from_code_points
 from ssimfast._inputs.picture import Picture
 from ssimfast._inputs.pillow import exif_orientation
-from ssimfast.files._formats.base import Reading, read_at
+from ssimfast.files._formats.base import Reading, read_at, size_of
 from ssimfast.files._formats.decoders import Plugin, decode
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -66,7 +66,9 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     kind, width, height, bits, model = struct.unpack(">4sIIBB", read_at(file, 12, 14))
     if kind != b"IHDR":
         raise ValueError("it does not start with a standard header")
-    reading.check((width, height), {0: 1, 4: 2, 6: 4}.get(model, 3), -(-bits // 8), spare=0.5)
+    channels, itemsize = {0: 1, 4: 2, 6: 4}.get(model, 3), -(-bits // 8)
+    packed = size_of(file) / max(1, width * height * channels * itemsize)
+    reading.check((width, height), channels, itemsize, spare=packed)
     info, orientation = metadata(file), None
     if "exif" in info:
         carrier = require("PIL.Image", "cli").new("L", (1, 1))

@@ -48,7 +48,7 @@ def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
             raise ValueError("some of its pages are missing, or kept in other files")
         channels = math.prod(n for n, axis in zip(shape, axes, strict=True) if axis in "CS")
         sides = len(stacks), math.prod(shape) // channels
-        spare = 0.5 if len(stacks) == 1 else 1
+        spare = 0 if len(stacks) == 1 and page.is_contiguous else 1
         reading.check(sides, channels, stacks[0].dtype.itemsize, spare)
         decoded_as_rgb = page.photometric == _YCBCR and page.compression in _JPEG
         if len(tiff.pages) == 1 and page.bitspersample == 1 and page.compression in _FAX:
@@ -57,7 +57,7 @@ def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
             if len(tiff.pages) > 1:
                 raise ValueError("stacks are read in grey, RGB, palette and CMYK colour only")
             return None
-        arrays = [stack.asarray().reshape(shape) for stack in stacks]
+        arrays = [stack.asarray(buffersize=1 << 23).reshape(shape) for stack in stacks]
         array = np.stack(arrays) if len(arrays) > 1 else arrays[0]
         del arrays
         letters = "".join(_ROLES.get(axis, "N") for axis in axes)

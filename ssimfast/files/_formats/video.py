@@ -70,6 +70,7 @@ def _open(av: Any, source: Source, file: BinaryIO, reading: Reading) -> Any:
             # Opening may decode a frame. Decoders count their padding too, hence the spare.
             options={"max_pixels": str(min(reading.max_pixels + (1 << 20), 2**31 - 1))},
             container_options=options | (_raw_options(av, source, reading) if kind is RAW else {}),
+            buffer_size=1 << 18,
             metadata_errors="replace",
         )
     except av.FFmpegError:
