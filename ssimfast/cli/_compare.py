@@ -2,7 +2,7 @@
 
 import contextlib
 from argparse import Namespace
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ssimfast.cli._report import REPORTS, Record
@@ -113,7 +113,7 @@ class _Printer:
             report.error(step)
         elif self.run.kind == "folders":
             labels = {"name": step.name, "reference": step.reference, "distorted": step.distorted}
-            report.row(labels, _record(step))
+            report.row(labels, _record(replace(step, planes={})))  # every pair has the same columns
             _tell_of_gates(step)
         else:
             if not report.rows:

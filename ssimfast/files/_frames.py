@@ -57,6 +57,10 @@ def cut(frame: Frame, start: int, height: int, width: int) -> Frame:
     return frame._replace(planes=planes)
 
 
+def _opacity(frame: Frame) -> Array | int:
+    return 255 if frame.alpha is None else frame.alpha >> frame.bits - 8
+
+
 def _size(frame: Frame) -> str:
     return "{1}x{0}".format(*frame.shape)
 
@@ -102,6 +106,8 @@ class FramePairs:
                 if x is None or y is None:
                     return self._end(done, [x, y], readers)
                 where = f" at frame {done + 1}" if done else ""
+                if x.shape == y.shape and not np.all(_opacity(x) == _opacity(y)):
+                    warn(self._second, f"its alpha differs from {self._first}'s, and is not scored")
                 y = self._fitted(x, y, where)
                 if kind is None:
                     kind = x.layout, max(x.bits, y.bits)

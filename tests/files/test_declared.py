@@ -128,6 +128,23 @@ def test_nodata_is_left_out(save, grey, dtype, fill, text):
         compare(*names, metrics="cw-ssim")
 
 
+def test_gdals_mask(rgb):
+    inside = rgb[0][..., 0] > 120
+    with tifffile.TiffWriter("x.tif") as tiff:
+        tiff.write(rgb[0], metadata=None)
+        tiff.write(inside, subfiletype=4, photometric="mask", metadata=None)
+    np.testing.assert_array_equal(read("x.tif").mask, np.dstack([inside] * 3))
+
+
+@pytest.mark.parametrize("kind", ["palette", "miniswhite", "separated"])
+def test_colour_models_come_before_axis_options(save, rng, kind):
+    stack = rng.integers(0, 256, (5, 12, 14, 4)[: 3 + (kind == "separated")], np.uint8)
+    palette = rng.integers(0, 65536, (3, 256), np.uint16) if kind == "palette" else None
+    name = save("x.tif", stack, photometric=kind, colormap=palette)
+    expected = np.moveaxis(read(name).pixels, 0, 2).reshape(12, 14, -1)
+    np.testing.assert_array_equal(read(name, channel_axis=0).pixels, expected)
+
+
 def test_colours_that_are_declared_differently(save, rgb):
     cms = pytest.importorskip("PIL.ImageCms")
     plugin = pytest.importorskip("PIL.PngImagePlugin")
@@ -165,12 +182,15 @@ def test_videos_that_are_marked_differently(run, ffmpeg, clips):
     ffmpeg(
         f"-i x.y4m -vf scale=out_range=pc,format=yuv444p -color_range pc {lossless} full.mkv "
         f"-colorspace bt709 {lossless} hd.mkv -colorspace smpte170m {lossless} sd.mkv "
+        f"-vf format=yuva420p,lut=a=9 {lossless} clear.mkv -pix_fmt yuva420p {lossless} solid.mkv "
         f"-map 0 -map 0 {lossless} two.mkv"
     )
     assert "full.mkv: only this video is marked as full" in run("x.y4m", "full.mkv", "--luma").err
     assert ssim("x.y4m", "full.mkv", luma=True, fit="scale") > 0.999
     assert "BT.601 matrix but hd.mkv as the BT.709" in run("hd.mkv", "sd.mkv").err
     assert ssim("x.y4m", "hd.mkv") == 1
+    assert ssim("x.y4m", "solid.mkv") == ssim("clear.mkv", "clear.mkv") == 1
+    assert "alpha differs" in run("solid.mkv", "clear.mkv").err
     assert "first of its 2 video streams" in run("x.y4m", "two.mkv").err
 
 

@@ -186,3 +186,4 @@ def test_videos_in_folders(run, clips):
     os.renames("x.y4m", "ref/clip.y4m")
     os.renames("y.y4m", "out/clip.y4m")
     assert run("ref", "out", "--format", "json").json["pairs"][0]["scores"] == mean
+    assert run("ref", "out", "--format", "csv").out.startswith("name,reference,distorted,ssim\n")

@@ -34,6 +34,10 @@ def _loss(name="SSIMLoss", **options):
     return loss(255, reduction="sum", convention=SMALL, **options)
 
 
+def _files():
+    return importlib.import_module("ssimfast.files")
+
+
 SAMPLES = {
     "Window": lambda: ssimfast.gaussian(1.0, 5),
     "Convention": lambda: SMALL,
@@ -59,8 +63,14 @@ SAMPLES = {
     "SSIMLoss": _loss,
     "MSSSIMLoss": lambda: _loss("MSSSIMLoss", weights=(2,)),
     "SSIMWarning": lambda: ssimfast.SSIMWarning("cause: fix"),
+    "Contents": lambda: _files().Contents(X, 255, None, None, X > 9, "YX"),
+    "Gate": lambda: _files().Gate("ssim", 0.9, 0.5, False),
+    "Summary": lambda: _files().Summary(0.5, 0.4, 0.6, {"p50": 0.5}, "a.png", 0),
+    "Comparison": lambda: _files().Comparison({"ssim": 0.5}, gates=(SAMPLES["Gate"](),)),
+    "FileError": lambda: _files().FileError("a.png", "cause: fix"),
 }
 NEWER = (
+    *("Contents", "Gate", "Summary", "Comparison", "FileError"),
     "NoiseModel",
     "MSSSIMLoss",
     "Geodesic",
@@ -86,6 +96,7 @@ USES = {
     "SSIMLoss": _use_loss,
     "MSSSIMLoss": _use_loss,
     "SSIMWarning": str,
+    "FileError": str,
 }
 
 

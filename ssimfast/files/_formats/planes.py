@@ -18,8 +18,8 @@ _LIMITED_RANGE, _FULL_RANGE = 1, 2
 # The components in each plane of a format, where its name does not spell them.
 _ORDERS = {
     r"gray\d*|mono[bw]": "y",
-    r"yuv[aj]?4\d\dp.*": "y u v",
-    r"gbra?p.*": "g b r",
+    r"yuv[aj]?4\d\dp.*": "y u v a",
+    r"gbra?p.*": "g b r a",
     r"nv(12|16|20|24)|p[024]1\d": "y uv",
     r"nv(21|42)": "y vu",
     r"y21\d": "yuyv",
@@ -50,6 +50,7 @@ class Frame(NamedTuple):
     rate: float = 0.0
     tags: Tags = Tags()
     colors: Colors = None  # of an animation
+    alpha: Array | None = None  # which is not scored
 
     @property
     def shape(self) -> Shape:
@@ -65,7 +66,8 @@ def turned(frame: Frame, orientation: int) -> Frame:
     planes = {name: orient(p[..., None], orientation)[..., 0] for name, p in frame.planes.items()}
     across = {"yuv422p": "yuv440p", "yuv440p": "yuv422p", "yuv411p": "turned yuv411p"}
     layout = across.get(frame.layout, frame.layout) if orientation > 4 else frame.layout
-    return frame._replace(planes=planes, layout=layout)
+    alpha = None if frame.alpha is None else orient(frame.alpha[..., None], orientation)[..., 0]
+    return frame._replace(planes=planes, layout=layout, alpha=alpha)
 
 
 def _rows(plane: Any, dtype: str) -> Array:
@@ -97,7 +99,7 @@ def _fields(words: Array, order: str, depths: list[int]) -> dict[str, Array]:
 
 
 def unpack(frame: Any, total: int) -> Frame:
-    """The stored values but alpha, each plane at its own size."""
+    """The stored values, each plane at its own size."""
     stored, width = frame.format, frame.width
     kind = re.sub("[lb]e$", "", stored.name)
     order = next((m.expand(o) for p, o in _ORDERS.items() if (m := re.fullmatch(p, kind))), "")
@@ -121,7 +123,7 @@ def unpack(frame: Any, total: int) -> Frame:
         planes, spare = {}, 16 - bits if re.fullmatch(_HIGH_BITS, kind) else 0
         for plane, letters in zip(frame.planes, order.split(), strict=False):
             rows = _rows(plane, f"{endian}u2" if bits > 8 else "u1")
-            for name in set(letters) & set(names):
+            for name in set(letters) & {*names, "a"}:
                 count = stored.chroma_width(width) if name in "uv" else width
                 values = _interleaved(rows, letters, name, count)
                 planes[name] = values >> spare if spare else values
@@ -129,8 +131,14 @@ def unpack(frame: Any, total: int) -> Frame:
     subsampling = 16 // stored.chroma_width(16), 16 // stored.chroma_height(16)
     full_range = names != "yuv" or "yuvj" in kind or frame.color_range == _FULL_RANGE
     full_range &= names != "y" or frame.color_range != _LIMITED_RANGE
-    planes = {name: planes[name] for name in names}
+    alpha, planes = planes.get("a"), {name: planes[name] for name in names}
     tags = Tags(frame.colorspace, frame.color_primaries, frame.color_trc)
     return Frame(
-        planes, bits, layout or f"yuv{_CHROMA[subsampling]}p", full_range, total, tags=tags
+        planes,
+        bits,
+        layout or f"yuv{_CHROMA[subsampling]}p",
+        full_range,
+        total,
+        tags=tags,
+        alpha=alpha,
     )

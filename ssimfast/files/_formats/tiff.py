@@ -60,33 +60,57 @@ def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
         arrays = [stack.asarray(buffersize=1 << 23).reshape(shape) for stack in stacks]
         array = np.stack(arrays) if len(arrays) > 1 else arrays[0]
         del arrays
-        letters = "".join(_ROLES.get(axis, "N") for axis in axes)
-        letters = ("N" if tiff.is_ome else "Q") * (len(stacks) > 1) + letters
         if array.dtype.kind not in "buif":
             raise ValueError(f"it holds {array.dtype} data, and only real numbers are read")
-        if channels == 1 and array.shape[-1] <= 4 and sum(n > 1 for n in array.shape) > 2:
-            letters = re.sub("[YX]", "Q", letters[:-1]) + "C"  # saved as the columns of thin pages
-        picture = _interpret(arrange(array, letters, reading), page, tiff, reading)
-        return replace(picture, valid=_valid(picture, page, tiff))
+        axes = ("N" if tiff.is_ome else "Q") * (len(stacks) > 1) + axes
+        return _arranged(array, axes, page, tiff, reading)
 
 
-def _valid(picture: Picture, page: Any, tiff: Any) -> Array | None:
+def _arranged(array: Array, axes: str, page: Any, tiff: Any, reading: Reading) -> Picture:
+    """Interpret each pixel's samples, and only then let the options regroup the axes."""
+    count = page.samplesperpixel
+    places = [axes.find("S")] if "S" in axes else [-1, -3][: len(axes) - 1] if count > 1 else []
+    place = next((axis for axis in places if array.shape[axis] == count), None)
+    samples = array[..., None] if place is None else np.moveaxis(array, place, -1)
+    valid = _valid(samples, page, tiff)
+    picture = _interpret(samples, page, tiff, reading)
+    letters = "".join(_ROLES.get(axis, "N") for axis in axes)
+    if place is None and picture.channels > 1:  # from a palette
+        letters, place = f"{letters}C", -1
+    elif "C" not in letters and array.shape[-1] <= 4 and sum(n > 1 for n in array.shape) > 2:
+        letters = re.sub("[YX]", "Q", letters[:-1]) + "C"  # saved as the columns of thin pages
+
+    def grouped(values: Array) -> Picture:
+        values = values[..., 0] if place is None else np.moveaxis(values, -1, place)
+        return arrange(values, letters, reading)
+
+    found = grouped(picture.pixels)
+    alpha = picture.alpha and found.channels == picture.channels
+    if valid is not None:
+        if picture.alpha or valid.shape[-1] != picture.channels:
+            valid = valid[..., : -1 if picture.alpha else None].max(axis=-1, keepdims=True)
+        valid = np.broadcast_to(
+            orient(valid, page.tags.valueof(_ORIENTATION)), picture.pixels.shape
+        )
+        valid = grouped(valid).pixels[..., : 1 if alpha else None]
+    return replace(
+        picture, pixels=found.pixels, axes=found.axes, named=found.named, alpha=alpha, valid=valid
+    )
+
+
+def _valid(samples: Array, page: Any, tiff: Any) -> Array | None:
     """Where GDAL would find data, by the file's value for none or by its mask."""
     valid = None
     if (text := page.tags.valueof(_NODATA)) is not None:
-        pixels, nodata = picture.pixels, float(text.replace(",", "."))
-        if page.photometric == _PALETTE:
-            pixels = page.asarray().reshape(*pixels.shape[:-1], -1)
-        if pixels.dtype.kind == "f":  # the largest float is often written with too few digits
-            top = np.finfo(pixels.dtype).max
+        nodata = float(text.replace(",", "."))
+        if samples.dtype.kind == "f":  # the largest float is often written with too few digits
+            top = np.finfo(samples.dtype).max
             huge = math.isclose(abs(nodata), top, rel_tol=1e-5)
-            nodata = pixels.dtype.type(math.copysign(top, nodata) if huge else nodata)
-        valid = ~np.isnan(pixels) if math.isnan(nodata) else pixels != nodata
-        if picture.alpha:
-            valid = valid[..., :-1].any(axis=-1, keepdims=True)
-    for other in tiff.pages if picture.pixels.ndim == 3 else ():
-        if getattr(other, "is_mask", False) and other.shape == picture.pixels.shape[:2]:
-            inside = other.asarray()[..., None] > 0
+            nodata = samples.dtype.type(math.copysign(top, nodata) if huge else nodata)
+        valid = ~np.isnan(samples) if math.isnan(nodata) else samples != nodata
+    for other in tiff.pages if samples.ndim == 3 else ():
+        if getattr(other, "is_mask", False) and other.shape == samples.shape[:2]:
+            inside = np.broadcast_to(other.asarray()[..., None] > 0, samples.shape)
             valid = inside if valid is None else valid & inside
     return None if valid is None or valid.all() else valid
 
@@ -122,8 +146,7 @@ def _check_complete(tiff: Any, file: BinaryIO) -> None:
         read_at(file, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), 0)
 
 
-def _interpret(picture: Picture, page: Any, tiff: Any, reading: Reading) -> Picture:
-    pixels = picture.pixels
+def _interpret(pixels: Array, page: Any, tiff: Any, reading: Reading) -> Picture:
     peak = None
     if pixels.dtype.kind == "b":
         pixels, peak = pixels.astype(np.uint8), 1
@@ -160,4 +183,4 @@ def _interpret(picture: Picture, page: Any, tiff: Any, reading: Reading) -> Pict
     profile = page.tags.valueof(_ICC)
     shown = profile or (page.photometric == _RGB and peak)
     meaning = declared({"icc_profile": profile}) if shown else None
-    return replace(result, axes=picture.axes, named=picture.named, colors=meaning)
+    return replace(result, colors=meaning)

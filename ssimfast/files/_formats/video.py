@@ -1,6 +1,7 @@
 """Every video format, through FFmpeg, a frame at a time."""
 
 import contextlib
+import copy
 import io
 import re
 from collections.abc import Generator, Iterator
@@ -119,7 +120,7 @@ def read_video(source: Source, reading: Reading, threads: int) -> Generator[Fram
     ):
         stream = _stream(av, container, name)
         decoder = stream.codec_context
-        reading.check((decoder.width, decoder.height), 3, spare=2 * threads)
+        reading.check((decoder.width, decoder.height), spare=2 * threads)
         # A stream cannot be read again to find its damage, so its log is watched as it goes.
         decoder.thread_type, decoder.thread_count = "AUTO", 1 if source.stream else threads
         # Idle its threads before it is freed: one that is logging waits for the interpreter.
@@ -160,7 +161,7 @@ def read_video(source: Source, reading: Reading, threads: int) -> Generator[Fram
                 reading.check((frame.width, frame.height), itemsize=0)
                 result = unpack(frame, stream.frames)._replace(rate=rate)
                 if stamped:
-                    result = result._replace(planes={k: p.copy() for k, p in result.planes.items()})
+                    result = copy.deepcopy(result)
                 if frame.is_corrupt or (stamped and damage.stamp(frame)):
                     raise FileError(name, f"truncated or damaged at frame {count}")
                 orientation = orientation or _orientation(frame, name)
