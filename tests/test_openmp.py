@@ -179,11 +179,12 @@ def helpers_cores(before, after="", **environment):
         ("OMP_PROC_BIND", None, "copy"),
     ],
 )
-def test_binding_costs_no_core_and_pins_no_thread(libgomp, variable, before, after):
+def test_binding_costs_no_core_and_pins_no_thread(monkeypatch, libgomp, variable, before, after):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     cores = os.sched_getaffinity(0)
     value = {"OMP_PLACES": "threads", "OMP_PROC_BIND": "true"}.get(variable, str(cores)[1:-1])
     loads = [f"ctypes.CDLL({libgomp[name]!r})" if name else "" for name in (before, after)]
-    found = helpers_cores(*loads, **{variable: value}, OMP_NUM_THREADS="")
+    found = helpers_cores(*loads, **{variable: value})
     assert found == (_workers.usable_cores(), cores)
 
 
