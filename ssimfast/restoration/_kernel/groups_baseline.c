@@ -1,0 +1,3 @@
+#define SF_BITS 128
+#define FILTER_TILE sf_groups_baseline
+#include "groups_body.h"
