@@ -1,15 +1,17 @@
 """How images, sets of signals and their range enter the mathematics."""
 
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ssimfast import _checks
+from ssimfast._convention import Convention
 from ssimfast._inputs import arrays as _arrays
 from ssimfast._inputs.arrays import as_array
 from ssimfast._inputs.kinds import is_pillow
 from ssimfast._inputs.misfit import check_fit
-from ssimfast._inputs.ranges import infer_range, read_range
+from ssimfast._inputs.ranges import Range, infer_range, read_range
 from ssimfast._types import Array
 
 # Fitting multiplies two energies, so fourth powers of bounded data must fit in float64.
@@ -58,6 +60,20 @@ def read_constants(
     if used and arrays and found is not data_range:
         check_fit(found, inferred, arrays)
     return Constants(span, (k1 * span) ** 2, (k2 * span) ** 2, found.low)
+
+
+def quiet_options(data_range: Any, convention: Convention, *arrays: Array) -> dict[str, Any]:
+    """Check the range of `arrays`, and return both options in a form that warns of nothing more.
+
+    They suit repeated calls of the everyday functions on data made from the last array.
+    """
+    needs: Any = "span" if convention.color == "ycbcr" else "constants"
+    span, _, _, low = read_constants(data_range, convention.k1, convention.k2, *arrays, needs=needs)
+    signed = convention.shift_int16 and arrays[-1].dtype.name == "int16"
+    if signed and not isinstance(data_range, tuple):
+        low = -32768.0
+    checked = Range((span,), low) if span else None
+    return {"data_range": checked, "convention": replace(convention, max_axes=None)}
 
 
 def read_images(

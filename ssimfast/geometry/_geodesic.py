@@ -28,6 +28,14 @@ class _Channel(NamedTuple):
     plane: Floats
 
 
+def read_fractions(t: ArrayLike) -> Floats:
+    """Fractions of the way along a path."""
+    fractions = as_finite(t, "t") if np.size(t) else np.empty(np.shape(t))
+    if (outside := fractions[(fractions < 0) | (fractions > 1)]).size:
+        raise ValueError(f"t must be between 0 and 1, not {outside[0]}")
+    return fractions
+
+
 class Geodesic:
     """A shortest path at constant speed, made by `geodesic` or `normalized_geodesic`.
 
@@ -84,10 +92,8 @@ class Geodesic:
             Of shape ``t.shape + x.shape``; float64, unless both ends are float32 or float16.
             Values are not clipped to the data range.
         """
-        fractions = as_finite(t, "t") if np.size(t) else np.empty(np.shape(t))
+        fractions = read_fractions(t)
         times = fractions.ravel()
-        if (outside := times[(times < 0) | (times > 1)]).size:
-            raise ValueError(f"t must be between 0 and 1, not {outside[0]}")
         shape = self._ends[0].shape
         frames = np.empty(times.shape + shape, self._dtype)
         if self._length and times.size:

@@ -7,7 +7,7 @@ own best pivot, and the bounds add in squares: far tighter than one bound for th
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ from ssimfast._inputs import as_array
 from ssimfast._inputs.arrays import without_pillow
 from ssimfast._inputs.kinds import is_pillow
 from ssimfast._inputs.optimizing import ticker
-from ssimfast._inputs.ranges import Range, infer_range
+from ssimfast._inputs.ranges import infer_range
 from ssimfast._inputs.rows import chunks, energies
-from ssimfast._inputs.signals import check_finite, read_constants, read_sets
+from ssimfast._inputs.signals import check_finite, quiet_options, read_sets
 from ssimfast._types import Array, DataRange, Floats, Progress
 
 _CELLS = 128  # the most in an image
@@ -139,22 +139,15 @@ class NeighborIndex:
     def _checked_options(self, *arrays: Array) -> dict[str, Any]:
         """Warn if the range does not fit `arrays`; return options that warn of nothing more."""
         stated, rules = self._options["data_range"], resolve_convention(self._options["convention"])
-        needs: Any = "span" if rules.color == "ycbcr" else "constants"
-        if stated is None and (rules.k1 or rules.k2 or needs == "span") and len(arrays) > 1:
-            ours, theirs = self._images.dtype, arrays[0].dtype
-            if ours.char != theirs.char:
-                span = infer_range(ours).span
-                raise ValueError(
-                    f"image is {theirs.name}, but the index holds {ours.name} images: scale it to "
-                    f"0..{span:g}, and then convert it to {ours.name} or build the index with "
-                    f"data_range={span:g}"
-                )
-        span, _, _, low = read_constants(stated, rules.k1, rules.k2, *arrays, needs=needs)
-        signed = rules.shift_int16 and self._images.dtype.name == "int16"
-        if signed and not isinstance(stated, tuple):
-            low = -32768.0
-        checked = Range((span,), low) if span else None
-        return self._options | {"data_range": checked, "convention": replace(rules, max_axes=None)}
+        ours, theirs = self._images.dtype, arrays[0].dtype
+        if stated is None and (rules.k1 or rules.k2) and ours.char != theirs.char:
+            span = infer_range(ours).span
+            raise ValueError(
+                f"image is {theirs.name}, but the index holds {ours.name} images: scale it to "
+                f"0..{span:g}, and then convert it to {ours.name} or build the index with "
+                f"data_range={span:g}"
+            )
+        return self._options | quiet_options(stated, rules, *arrays)
 
     def _profiles(self, image: Array, others: Array, options: Any) -> NDArray[np.float32]:
         """The distance to each of `others`, as one part for d1 and one for d2 in each cell."""
