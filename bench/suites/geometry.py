@@ -98,22 +98,26 @@ def search(report: Report) -> None:
         f"copies with noise {sigma}": np.rint(images[:20] + sigma * noise).clip(0, 255).astype("u1")
         for sigma in (2, 5)
     } | {"new crops": crops(20, 64, seed=2)}
+    queries["noise"] = np.rint(128 + 50 * noise).clip(0, 255).astype("u1")
     start = time.perf_counter()
     index = geometry.NeighborIndex(images)
     report.add("index of 1,000 64x64 crops", seconds=time.perf_counter() - start)
+
+    def scan(batch: NDArray[np.uint8]) -> list[int]:
+        copies = (np.broadcast_to(query, images.shape) for query in batch)
+        return [int(ssimfast.ssim_distance(x, images, batch_axis=0).argmin()) for x in copies]
+
+    def look_up(batch: NDArray[np.uint8]) -> list[geometry.Neighbors]:
+        return [index.query(query) for query in batch]
+
     for name, batch in queries.items():
-        start = time.perf_counter()
-        found = [index.query(query) for query in batch]
-        middle = time.perf_counter()
-        scans = [
-            ssimfast.ssim_distance(np.broadcast_to(query, images.shape), images, batch_axis=0)
-            for query in batch
-        ]
+        found = look_up(batch)
+        times = race({"index": partial(look_up, batch), "scan": partial(scan, batch)}, 0, rounds=3)
         report.add(
             f"nearest of 1,000 to {name}",
             avoided=1 - float(np.mean([f.n_comparisons for f in found])) / len(images),
-            speed_over_scan=(time.perf_counter() - middle) / (middle - start),
-            same=all(f.indices[0] == np.argmin(s) for f, s in zip(found, scans, strict=True)),
+            speed_over_scan=times["scan"] / times["index"],
+            same=[f.indices[0] for f in found] == scan(batch),
         )
 
 

@@ -27,6 +27,8 @@ from ssimfast._types import Array, DataRange, Floats, Progress
 _CELLS = 128  # the most in an image
 _SLACK = 1e-4  # covers the rounding of the maps and of the float32 table
 _BLOCK = 1 << 17  # pixels, or table entries, handled at a time
+_SCAN = 1 << 22  # pixels compared at a time, which needs no maps
+_LIKELIEST = 16
 
 
 @dataclass(frozen=True)
@@ -182,9 +184,12 @@ class NeighborIndex:
         bounds = self._bounds(query, options)
         order = np.argsort(bounds)
         indices, distances, done = order[:0], bounds[:0], 0
+        median, most = bounds[order[len(self) // 2]], max(1, _SCAN // query.size)
         while True:
             # Batches start small, since each result can shrink the radius and so prune the next.
-            chosen = order[done : done + min(1 + done // 2, self._batch)]
+            # If the likeliest few leave most images in the running, the rest are simply scanned.
+            futile = done >= _LIKELIEST and median <= radius < math.inf
+            chosen = order[done : done + (most if futile else min(1 + done // 2, most))]
             chosen = chosen[bounds[chosen] <= radius]
             if not chosen.size:
                 return Neighbors(indices, distances, len(self._pivots) + done)

@@ -75,6 +75,20 @@ def test_most_comparisons_are_avoided_and_all_are_counted(rng, monkeypatch):
     assert found.n_comparisons == len(calls) < 30
 
 
+def test_a_query_unlike_anything_is_scanned_in_few_calls(rng, monkeypatch):
+    from ssimfast.geometry import _search
+
+    images, calls = rng.integers(0, 256, (1001, 12, 12), dtype=np.uint8), []
+    index = NeighborIndex(images[1:], n_pivots=2)
+    monkeypatch.setattr(
+        _search, "ssim_distance", lambda *a, **k: calls.append(len(a[1])) or ssim_distance(*a, **k)
+    )
+    found = index.query(images[0], 3)
+    expected = ssim_distance(np.broadcast_to(images[0], (1000, 12, 12)), images[1:], batch_axis=0)
+    assert_array_equal(found.indices, np.argsort(expected)[:3])
+    assert max(calls) > 900
+
+
 def test_the_index_keeps_its_own_copy(rng):
     images, calls = rng.random((5, 12, 12), dtype=np.float32), []
     index = NeighborIndex(images, data_range=1, progress=lambda *call: calls.append(call))
