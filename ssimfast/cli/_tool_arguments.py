@@ -6,10 +6,12 @@ _MORPH = """\
 examples:
   ssimfast morph day.png night.png dusk.gif
   ssimfast morph day.png night.png frames/ --frames 60
+  ssimfast morph frown.png smile.png face.gif --register
 """
 _DENOISE = """\
 examples:
   ssimfast denoise noisy.png clean.png --sigma 25
+  ssimfast denoise noisy.png clean.png --method nonlocal
   ssimfast denoise noisy.tif clean.tif --data-range 1
 """
 _RESIDUAL = """\
@@ -41,28 +43,40 @@ def _morph() -> Parser:
         default=12.5,
         help="an animation's frames per second (default: 12.5)",
     )
+    parser.add_argument(
+        "--register",
+        action="store_true",
+        help="align the images by a smooth warp, and move shapes along it as they fade",
+    )
     return parser
 
 
 def _denoise() -> Parser:
     parser = new_parser(
         "denoise",
-        "Remove Gaussian noise by sparse coding over a dictionary learnt from the image.",
+        "Remove Gaussian noise, by sparse coding or by groups of similar blocks.",
         _DENOISE,
         noisy="the noisy image",
         output="the result; .png keeps 16 bits, .tif and .npy keep any type",
     )
     parser.add_argument(
+        "--method",
+        choices=("ksvd", "nonlocal"),
+        default="ksvd",
+        help="a dictionary learnt from the image, or groups of blocks, which restore more "
+        "(default: ksvd)",
+    )
+    parser.add_argument(
         "--objective",
         choices=("ssim", "l2"),
         default="ssim",
-        help="what the approximation optimises (default: ssim)",
+        help="what ksvd optimises (default: ssim)",
     )
     parser.add_argument(
         "--seed",
         type=checked(int, lambda n: n >= 0, "zero or a positive integer"),
         default=0,
-        help="chooses the training patches (default: 0)",
+        help="chooses ksvd's training patches (default: 0)",
     )
     return parser
 

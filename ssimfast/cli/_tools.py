@@ -2,7 +2,8 @@
 
 import os
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,8 @@ def _sigma(options: Namespace, noisy: Picture) -> float:
 
 
 def morph(options: Namespace) -> None:
-    """Write the frames of a geodesic cross-fade."""
-    from ssimfast.geometry import geodesic
+    """Write the frames of a geodesic cross-fade, or of a morph along a warp."""
+    from ssimfast.geometry import geodesic, register
 
     output, count, outputs = options.output, options.frames, Outputs([options.first, options.last])
     names = []
@@ -56,8 +57,13 @@ def morph(options: Namespace) -> None:
     like = max(x, y, key=lambda picture: picture.peak or np.inf)
     store = Store(os.path.join(output, "") if names else output, like, data_range)
     x, y = as_grey(x, y)
-    with blame(y.name):
-        path = geodesic(x.array, y.array, data_range=data_range, channel_axis=x.channel_axis)
+    common: dict[str, Any] = {"data_range": data_range, "channel_axis": x.channel_axis}
+    path: Callable[[float], Array]
+    with blame(y.name), progress("levels") as show:
+        if options.register:
+            path = register(x.array, y.array, progress=show, **common).morph
+        else:
+            path = geodesic(x.array, y.array, **common)
 
     def frames() -> Iterator[Array]:
         with progress("frames") as show:
@@ -84,8 +90,13 @@ def _warn_of_leftovers(folder: str, names: Iterable[str]) -> None:
 
 def denoise(options: Namespace) -> None:
     """Write a denoised copy of an image, and print the noise level if it was estimated."""
-    from ssimfast import sparse
+    from ssimfast import restoration, sparse
 
+    method: Callable[..., Array] = restoration.denoise_nonlocal
+    if options.method == "ksvd":
+        method = partial(sparse.denoise, objective=options.objective, rng=options.seed)
+    elif options.objective != "ssim":
+        raise FileError("--objective", "only --method ksvd has a choice: leave out one of the two")
     outputs = Outputs([options.noisy])
     _write.check_output(outputs, options.output, _write.STILLS)
     noisy, _, data_range = _load(options, options.noisy)
@@ -96,13 +107,11 @@ def denoise(options: Namespace) -> None:
     if options.sigma is None:
         print(f"estimated sigma {sigma / noisy.gain:.4g}", flush=True)
     with blame(noisy.name), progress("steps") as show:
-        result = sparse.denoise(
+        result = method(
             noisy.array,
             sigma,
             data_range=data_range,
-            objective=options.objective,
             channel_axis=noisy.channel_axis,
-            rng=options.seed,
             workers=options.workers,
             progress=show,
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ssimfast
-from ssimfast import geometry, residual, sparse
+from ssimfast import geometry, residual, restoration, sparse
 from ssimfast._samples import sample_pair
 
 Image = pytest.importorskip("PIL.Image")
@@ -50,6 +50,25 @@ def test_morph_to_a_stack(save, run, score, pair, rgb, grey):
     ends = save("x.png", grey[0]), save("y.npy", grey[1] / 255)
     assert run("morph", *ends, "m.npy", "--data-range", 1).status == 0
     np.testing.assert_array_equal(np.load("m.npy")[[0, -1]], np.divide(grey, 255))
+
+
+def test_morph_along_a_warp(save, run, rgb):
+    x, y = rgb[0][:40, :40], rgb[0][3:43, :40]
+    ends = save("x.png", x), save("y.png", y)
+    assert run("morph", *ends, "m.npy", "--frames", 4, "--register").status == 0
+    frames = np.load("m.npy").astype(int)
+    np.testing.assert_array_equal(frames[[0, 3]], [x, y])
+    assert np.abs(frames[1] - rgb[0][1:41, :40])[3:-3].mean() < 0.5
+
+
+def test_denoise_by_groups_of_blocks(save, run, rgb, rng):
+    noisy = add_noise(rgb[0][:30, :30], rng)
+    arguments = "denoise", save("n.png", noisy), "d.png", "--sigma", 15, "--method", "nonlocal"
+    assert run(*arguments).status == 0
+    expected = restoration.denoise_nonlocal(noisy, 15, channel_axis=-1)
+    np.testing.assert_array_equal(imagecodecs.imread("d.png"), np.rint(expected))
+    refused = run(*arguments, "--objective", "l2")
+    assert (refused.status, "only --method ksvd" in refused.err) == (2, True)
 
 
 def test_denoise_matches_the_library_and_helps(save, run, grey, rng):
