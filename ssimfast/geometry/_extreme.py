@@ -95,7 +95,8 @@ def extreme_image(
     n_iter, report = _checks.integer(n_iter, "n_iter"), reporter(progress)
     options = quiet_options(data_range, resolve_convention(convention), given)
     options |= {"channel_axis": axis, "workers": workers}
-    ssim(image, image, **options | {"convention": convention})  # for its errors and warnings
+    as_given: Any = options | {"convention": convention}
+    ssim(image, image, **as_given)  # for its errors and warnings
     if size == 0:
         report(n_iter, n_iter)
         return image

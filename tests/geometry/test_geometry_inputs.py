@@ -50,7 +50,7 @@ def test_bounds_shift_the_data(images, call):
 @pytest.mark.parametrize("name", NUMBERS | SIGNALS)
 def test_a_misfit_warns_once_and_a_dark_member_never(images, name):
     call = (NUMBERS | SIGNALS)[name]
-    with pytest.warns(SSIMWarning, match="data_range=1") as caught:
+    with pytest.warns(SSIMWarning, match="but data_range is 255") as caught:
         call(images, data_range=255)
     assert [warning.filename for warning in caught] == [__file__]
     images[0] /= 1000

@@ -49,6 +49,7 @@ SAMPLES = {
     "Geodesic": lambda: geometry.geodesic(X, Y),
     "NeighborIndex": lambda: geometry.NeighborIndex(IMAGES, n_pivots=2, convention=SMALL),
     "Neighbors": lambda: SAMPLES["NeighborIndex"]().query(X // 2, k=2),
+    "Registration": lambda: geometry.register(X, Y),
     "Approximation": lambda: sparse.omp(X[:2, :4], sparse.dct_dictionary(2, 4), n_atoms=2),
     "BlockApproximation": lambda: sparse.block_dct(X[:4, :4], 3, block=2),
     "DictionaryPair": lambda: sparse.train_super_resolution([X], patch=2, n_atoms=2, rng=0),
@@ -71,6 +72,7 @@ SAMPLES = {
 }
 NEWER = (
     *("Contents", "Gate", "Summary", "Comparison", "FileError"),
+    "Registration",
     "NoiseModel",
     "MSSSIMLoss",
     "Geodesic",
@@ -91,6 +93,7 @@ USES = {
     "DistanceVector": lambda vector: vector.norm(p=3),
     "Geodesic": lambda path: np.append(path([0, 0.3, 1]), path.length),
     "NeighborIndex": lambda index: index.query(X // 2, k=3).distances,
+    "Registration": lambda found: found.morph(0.3),
     "DictionaryPair": lambda pair: sparse.super_resolve(X, pair.low, pair.high, fidelity=0),
     "NoiseModel": lambda noise: noise.variance([0, 9]),
     "SSIMLoss": _use_loss,
