@@ -39,14 +39,14 @@ def test_a_rotation_tag_turns_video_as_ffmpeg_does(ffmpeg, clips, degrees):
     [{"ome": True, "metadata": {"SignificantBits": 12}}, {"extratags": [(281, "H", 1, 4095)]}],
 )
 def test_significant_bits(save, grey, options):
-    deep = [image * np.uint16(16) for image in grey]
+    deep = [image.astype("u2") * 16 for image in grey]
     assert ssim(*both(save, deep, **options)) == ssimfast.ssim(*deep, data_range=4095)
     with pytest.raises(FileError, match=r"stays within the 4095.*data_range=4095"):
         ssim("x.tif", save("plain.png", deep[0]))
     assert ssim("x.tif", "plain.png", data_range=4095) == 1
-    assert read(save("top.tif", deep[0] * np.uint16(16), **options)).data_range == 65535
+    assert read(save("top.tif", deep[0].astype("u2") * 16, **options)).data_range == 65535
     with pytest.warns(ssimfast.SSIMWarning, match="12 significant bits but holds larger"):
-        assert read(save("false.tif", deep[0] * np.uint16(3) + 1, **options)).data_range == 65535
+        assert read(save("false.tif", deep[0].astype("u2") * 3 + 1, **options)).data_range == 65535
 
 
 @pytest.mark.parametrize("kind", ["ome", "imagej", "shaped"])

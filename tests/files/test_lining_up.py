@@ -31,14 +31,16 @@ def test_crop_and_fit_crop(save, run, score, pair, rgb):
 
 @pytest.mark.parametrize("pixels", ["gray", "rgb24", "gray16be"])
 def test_stills_are_scaled_as_ffmpeg_scales_them(save, ffmpeg, rgb, pixels):
-    image = rgb[0] if pixels == "rgb24" else rgb[0][..., 0] * np.array(257 if "16" in pixels else 1)
+    image = (
+        rgb[0] if pixels == "rgb24" else rgb[0][..., 0].astype(int) * (257 if "16" in pixels else 1)
+    )
     save("small.png", image.astype("u2" if "16" in pixels else "u1"))
     ffmpeg(f"-i small.png -vf scale=150:101:flags=bicubic -pix_fmt {pixels} large.png")
     assert compare("large.png", "small.png", fit="scale", metrics="psnr").scores["psnr"] > 50
 
 
 def test_floats_are_scaled_without_clipping(save, ffmpeg, grey):
-    save("small.png", grey[0] * np.uint16(128) + 9000)
+    save("small.png", grey[0].astype("u2") * 128 + 9000)
     ffmpeg("-i small.png -vf scale=128:96:flags=bicubic large.png")
     names = [save(f"{n}.npy", read(f"{n}.png").pixels / 50 - 400) for n in ("large", "small")]
     assert compare(*names, fit="scale", metrics="mse").scores["mse"] ** 0.5 < 3 / 50

@@ -40,10 +40,21 @@ def refuses_cuts_and_sizes(name, pixels):
 )
 def test_jpeg_xl_and_2000_keep_values_and_depth(rng, bits, shape, codec, options):
     x = rng.integers(0, 2**bits, shape).astype("u1" if bits == 8 else "u2")
-    write("x", getattr(imagecodecs, f"{codec}_encode")(x, bitspersample=bits, **options))
+    data = getattr(imagecodecs, f"{codec}_encode")(x, bitspersample=bits, **options)
+    if codec == "jpeg2k":  # some versions leave junk after the end
+        assert read(write("x", data + b"junk")).pixels.shape == shape
+        data = data[: data.index(b"\xff\xd9") + 2]
+    write("x", data)
     np.testing.assert_array_equal(read("x").pixels, x, strict=True)
-    assert read("x").data_range == 2**bits - 1
+    if (codec, bits) != ("jpegxl", 12):  # which older encoders declare as 16: see the next test
+        assert read("x").data_range == 2**bits - 1
     refuses_cuts_and_sizes("x", shape[0] * shape[1])
+
+
+def test_jpeg_xl_of_12_bits_whatever_the_decoders_version():
+    data = "ff0a081018142d020804010034004b188b15c26983701b14e80728"
+    found = read(write("x", bytes.fromhex(data)))
+    assert (found.pixels.tolist(), found.data_range) == ([[0, 1], [2000, 4095]], 4095)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
@@ -107,7 +118,7 @@ def dicom():
 
 
 def test_dicom_is_rescaled(dicom, grey):
-    x, y = (image * np.uint16(8) for image in grey)
+    x, y = (image.astype("u2") * 8 for image in grey)
     dicom("x.dcm", x, RescaleSlope=1, RescaleIntercept=-1024)
     dicom("y.dcm", y // 2, bits=11, RescaleSlope=2, RescaleIntercept=-1024)
     np.testing.assert_array_equal(read("x.dcm").pixels, x - 1024.0)
@@ -121,7 +132,7 @@ def test_dicom_is_rescaled(dicom, grey):
 
 
 def test_dicom_polarity_padding_and_colour(dicom, grey, rgb):
-    x = grey[0] * np.uint16(8)
+    x = grey[0].astype("u2") * 8
     np.testing.assert_array_equal(read(dicom("a", 4095 - x, kind="MONOCHROME1")).pixels, x)
     np.testing.assert_array_equal(read(dicom("b", rgb[0], 8, "RGB")).pixels, rgb[0])
     padded = read(dicom("c", x, PixelPaddingValue=int(x[0, 0])))

@@ -18,7 +18,7 @@ def folders(save, grey):
     for folder, image in zip(("ref", "out"), grey, strict=True):
         os.mkdir(folder)
         for index in range(8):
-            save(f"{folder}/{index}.png", image * np.uint16(16 if index % 2 else 257))
+            save(f"{folder}/{index}.png", image.astype("u2") * (16 if index % 2 else 257))
     Path("ref/notes.txt").write_text("notes")
     return "ref", "out"
 

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 from ssimfast._inputs.colors import SRGB, declared, from_code_points
 from ssimfast._inputs.picture import Picture
-from ssimfast._inputs.pillow import exif_orientation
-from ssimfast.files._formats.base import Reading, read_at, size_of
+from ssimfast._inputs.pillow import exif_orientation, from_pillow
+from ssimfast.files._formats.base import LARGE, Reading, read_at, size_of
 from ssimfast.files._formats.decoders import Plugin, decode
 
 
@@ -22,6 +23,9 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     points = re.search(rb"colrnclx\0(.)\0(.)", read_at(file, 0, min(size_of(file), 4096)), re.S)
     if points and colors == SRGB:
         colors = from_code_points(points[1][0], points[2][0])
+    # Pillow's copies would double the memory, but some builds of imagecodecs round differently.
+    if bits == 8 and 3 * image.width * image.height < LARGE:
+        return replace(from_pillow(image), colors=colors)
     return decode(file, "avif_decode", exif_orientation(image), 2**bits - 1, colors)
 
 

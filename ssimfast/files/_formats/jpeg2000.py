@@ -11,7 +11,7 @@ from ssimfast.files._formats.base import Reading, read_at, size_of
 from ssimfast.files._formats.containers import each_box
 from ssimfast.files._formats.decoders import decode
 
-START = b"\xff\x4f\xff\x51"
+_START, _TILE, _END = b"\xff\x4f\xff\x51", b"\xff\x90", b"\xff\xd9"
 
 
 class Header(NamedTuple):
@@ -21,10 +21,21 @@ class Header(NamedTuple):
     colors: bytes | str
 
 
+def _follow(file: BinaryIO, start: int, end: int) -> None:
+    """Pass over segments and tiles up to the end marker. Some writers leave junk after it."""
+    while (marker := read_at(file, start, 2)) != _END:
+        if marker[0] != 0xFF:
+            raise EOFError
+        if marker != _TILE:
+            start += 2 + int.from_bytes(read_at(file, start + 2, 2))
+        else:  # a length of 0 runs to the end
+            start += int.from_bytes(read_at(file, start + 6, 4)) or max(1, end - 2 - start)
+
+
 def header(file: BinaryIO) -> Header:
     """What the file declares, or EOFError if its codestream does not end."""
     streams, colors = [(0, size_of(file))], None
-    if read_at(file, 0, 4) != START:
+    if read_at(file, 0, 4) != _START:
         boxes = list(each_box(file))
         streams = [(start, end) for kind, start, end in boxes if kind == b"jp2c"]
         for start, end in ((start, end) for kind, start, end in boxes if kind == b"jp2h"):
@@ -37,9 +48,7 @@ def header(file: BinaryIO) -> Header:
         raise EOFError
     ((start, end),) = streams
     right, bottom, left, top, count = struct.unpack(">8x4I16xH", read_at(file, start, 42))
-    tail = min(end - start, 64)  # some writers pad
-    if b"\xff\xd9" not in read_at(file, end - tail, tail).rstrip(b"\0")[-3:]:
-        raise EOFError
+    _follow(file, start + 2, end)
     if right <= left or bottom <= top or not count:
         raise ValueError("its header is damaged")
     depths = read_at(file, start + 42, 3 * count)[::3]

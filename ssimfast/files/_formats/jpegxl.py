@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from ssimfast._extras import require
 from ssimfast._inputs.picture import Picture
 from ssimfast.files._disk import RefusalError
 from ssimfast.files._formats.base import Reading, read_at, size_of
@@ -10,6 +13,7 @@ from ssimfast.files._formats.containers import each_box
 from ssimfast.files._formats.decoders import decode
 
 _RATIOS = (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1)
+_WHITE_AT_12_BITS = bytes.fromhex("ff0a081018142d020804010028004b188b15c269414fff07")
 _HEAD = 2048  # holds every field that is read
 
 
@@ -98,10 +102,20 @@ def walk(file: BinaryIO) -> None:
     header(file)
 
 
+def _stretches() -> bool:
+    """Whether the decoder spreads every depth over its whole type, as older ones do."""
+    return bool(require("imagecodecs", "cli").jpegxl_decode(_WHITE_AT_12_BITS).max() > 4095)
+
+
 def read(file: BinaryIO, reading: Reading) -> Picture:
     width, height, bits, extra, alpha, premultiplied = header(file)
     reading.check((width, height), 3 + extra, -(-bits // 8) or 4, spare=1)
-    picture = decode(file, "jpegxl_decode", None, 2**bits - 1 if 0 < bits <= 16 else None)
+    peak = 2**bits - 1 if 0 < bits <= 16 and not (bits < 8 and _stretches()) else None
+    picture = decode(file, "jpegxl_decode", None, peak)
+    if 8 < bits < 16 and _stretches():  # the stored values, whatever the version
+        top = np.iinfo(picture.pixels.dtype).max
+        stored = np.rint(np.arange(top + 1) * ((picture.peak or top) / top))
+        picture = replace(picture, pixels=stored.astype(picture.pixels.dtype)[picture.pixels])
     if sorted(picture.pixels.shape[:2]) != sorted((height, width)):  # further bands come first
         return replace(picture, pixels=picture.pixels.transpose(1, 2, 0), alpha=False)
     return replace(picture, alpha=alpha and picture.alpha, premultiplied=premultiplied)
