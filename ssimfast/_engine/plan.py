@@ -278,10 +278,12 @@ def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: b
         width, sheet = (width // 8, 2**12) if ndim == 3 else (width // 16, 2**14)
         middle = max(4, round((sheet / width) ** (1 / (ndim - 2))))
         height = 32 if gradient else height
+    elif (area := math.prod(extent) * stride**2) > 1.5e6:  # there will be tiles enough
+        width, height = max(256, width // 2), 272
     else:
-        least = width // 4
+        least = max(128, width // 4)
         width = width // 2 if gradient else width
-        while width > max(least, 128) and math.prod(extent) * stride**2 < 12 * width * height:
+        while width > least and area < 12 * width * height:
             width //= 2  # enough tiles to share between threads
         width += size * (width < extent[-1] <= width + size)  # padding alone must not halve a tile
     # Large windows get larger tiles, or most of the work would be on their overlap.
@@ -291,14 +293,17 @@ def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: b
 
 
 def _for_cores(extent: Shape, tile: Shape) -> Shape:
-    """Shorten a plane's few tiles, if then they can be shared evenly among 4, 8, 16 or 32 cores."""
-    if len(extent) != 2:
+    """Shorten a few tiles until cores can share them evenly: 8, 16 or 32, and 32 in a volume."""
+    if len(extent) == 1:
         return tile
-    bands, columns = (-(-side // n) for side, n in zip(extent, tile, strict=True))
-    if 4 < bands * columns < 32:
+    bands, *others = (-(-side // n) for side, n in zip(extent, tile, strict=True))
+    columns = math.prod(others)
+    if len(extent) > 2:  # thinner bands, or more of them, would cost every core over 5%
+        bands = max(bands, min(32 // columns, extent[0] // 64))
+    elif 4 < bands * columns < 32:
         bands = max(bands, (1 << (bands * columns - 1).bit_length()) // columns)
     height = -(-extent[0] // bands)
-    return min(extent[0], height + -height % 4), tile[1]  # the kernel makes four rows at a time
+    return min(extent[0], height + -height % 4), *tile[1:]  # the kernel makes four rows at a time
 
 
 def _tile(extent: Shape, width: int, middle: int, height: int) -> Shape:

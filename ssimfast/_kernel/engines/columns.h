@@ -91,6 +91,14 @@ SF_INLINE void slide_columns(sf_columns *self, int area) {
     }
 }
 
+/* Four phases of windows over seven columns that are `gap` apart: quicker added up than scanned. */
+SF_INLINE void add_seven_columns(const uint32_t *columns, int gap, int_vec sums[4]) {
+    int_vec in[10];
+    SF_UNROLL for (int k = 0; k < 10; k++)
+        in[k] = int_load(columns + k * gap % 4 * PHASE + k * gap / 4);
+    SF_SUM_SEVENS(int_vec, int_add, in, sums);
+}
+
 /* C1 or C2, for sums over a window. Denominators are whole numbers, so a tiny constant changes
  * nothing but 0 / 0. */
 static double constant_for_sums(const sf_tile *tile, double c) {

@@ -36,7 +36,7 @@ typedef struct {
 
 static void R(plan_outlet)(R(outlet) *self, sf_tile *tile, ptrdiff_t n) {
     self->tile = tile;
-    self->n = n;
+    self->n = n, self->index = 0;
     self->keep = SF_TAKE(tile, n, real);
     self->e1 = SF_TAKE(tile, n, real);
     self->e2 = SF_TAKE(tile, n, real);

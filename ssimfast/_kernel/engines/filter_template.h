@@ -116,7 +116,7 @@ SF_INLINE void R(filter_column)(const real *const *rows, ptrdiff_t i, const real
         SF_SUM_SEVENS(vec, V(add), in, sum);
         return;
     }
-    SF_FORGET(taps);
+    if (size > 7) SF_FORGET(taps);
     SF_UNROLL for (int k = 0; k < size / 2; k++) {
         vec tap = V(load)(taps + k * LANES);
         SF_KEEP(tap);

@@ -24,28 +24,34 @@ typedef struct { vec gap[3], square[3], product; } R(moments);
 #define SF_PART(start, offset, part) \
     V(load)((const real *)((const char *)(start) + (offset)) + (part) * LANES)
 
-/* Add `tap` times the moments of `n` parts, at `offsets` from each signal's start. They are
- * windows, or else single `pixels`. */
+/* a times b over `n` parts, plus each window's `own` moment. Variances and the covariance take the
+ * very same steps, so that they are equal for equal images. */
+SF_INLINE vec R(products)(const vec a[2], const vec b[2], const real *in, int own,
+                          const ptrdiff_t offsets[2], int n, int pixels) {
+    const vec one = pixels ? V(mul)(a[0], b[0]) : V(fma)(a[0], b[0], SF_PART(in, offsets[0], own));
+    if (n == 1) return one;
+    if (pixels) return V(fma)(a[1], b[1], one);
+    return V(add)(one, V(fma)(a[1], b[1], SF_PART(in, offsets[1], own)));
+}
+
+/* Add `tap` times the moments of `n` parts, for the signals from `first` up to `end`. The parts are
+ * windows, or else single `pixels`, at `offsets` from each signal's start. */
 SF_INLINE void R(add_parts)(const real *const in[4], const ptrdiff_t offsets[2], int n, vec tap,
-                            const vec anchor[3], int pixels, int signals, R(moments) *total) {
+                            const vec anchor[3], int pixels, int first, int end,
+                            R(moments) *total) {
     vec gaps[3][2];
-    SF_UNROLL for (int j = 0; j < signals; j++)
+    SF_UNROLL for (int j = first; j < end; j++) {
         SF_UNROLL for (int k = 0; k < n; k++) {
             gaps[j][k] = V(sub)(SF_PART(in[j], offsets[k], 0), anchor[j]);
             if (!pixels) gaps[j][k] = V(add)(gaps[j][k], SF_PART(in[j], offsets[k], 1));
         }
-    SF_UNROLL for (int j = 0; j <= signals; j++) { /* lastly x times y, in the very same steps */
-        const vec *a = gaps[j % signals], *b = gaps[j < signals ? j : 1];
-        const int own = j < signals ? 2 : -1;
-        vec sum = pixels ? V(mul)(a[0], b[0])
-                         : V(fma)(a[0], b[0], SF_PART(in[j % signals], offsets[0], own));
-        if (n == 2 && pixels) sum = V(fma)(a[1], b[1], sum);
-        else if (n == 2)
-            sum = V(add)(sum, V(fma)(a[1], b[1], SF_PART(in[j % signals], offsets[1], own)));
-        vec *square = j < signals ? total->square + j : &total->product;
-        *square = V(fma)(tap, sum, *square);
-        if (j < signals)
-            total->gap[j] = V(fma)(tap, n == 2 ? V(add)(a[0], a[1]) : a[0], total->gap[j]);
+        const vec gap = n == 2 ? V(add)(gaps[j][0], gaps[j][1]) : gaps[j][0];
+        total->gap[j] = V(fma)(tap, gap, total->gap[j]);
+        const vec square = R(products)(gaps[j], gaps[j], in[j], 2, offsets, n, pixels);
+        total->square[j] = V(fma)(tap, square, total->square[j]);
+        if (j != 1) continue;
+        const vec product = R(products)(gaps[0], gaps[1], in[0], -1, offsets, n, pixels);
+        total->product = V(fma)(tap, product, total->product);
     }
 }
 
@@ -69,16 +75,21 @@ SF_INLINE void R(merge)(const real *const in[4], const ptrdiff_t *offsets, const
         const vec share = V(div)(V(set)(1), V(max)(weight, V(set)((real)1e-300)));
         for (ptrdiff_t k = 0; k < size; k++) {
             const vec tap = V(mul)(V(mul)(SF_TAP(k), SF_PART(in[3], offsets[k], 0)), share);
-            R(add_parts)(in, offsets + k, 1, tap, anchor, pixels, signals, &total);
+            R(add_parts)(in, offsets + k, 1, tap, anchor, pixels, 0, 3, &total);
         }
         V(store)(out + 10 * LANES, weight);
-    } else {
-        for (ptrdiff_t k = 0; k < half; k++) { /* two parts share each tap */
+    }
+    /* Otherwise two parts share each tap. d goes by itself, for want of registers. */
+    const int paired = masked ? 0 : signals;
+    SF_UNROLL for (int first = 0; first < paired; first += 2) {
+        const int end = first ? 3 : 2;
+        for (ptrdiff_t k = 0; k < half; k++) {
             const ptrdiff_t both[2] = {offsets[k], offsets[size - 1 - k]};
-            R(add_parts)(in, both, 2, V(load)(taps + k * LANES), anchor, pixels, signals, &total);
+            const vec tap = V(load)(taps + k * LANES);
+            R(add_parts)(in, both, 2, tap, anchor, pixels, first, end, &total);
         }
         if (size % 2 && (!pixels || size == 1)) /* a middle pixel is its own anchor */
-            R(add_parts)(in, offsets + half, 1, SF_TAP(half), anchor, pixels, signals, &total);
+            R(add_parts)(in, offsets + half, 1, SF_TAP(half), anchor, pixels, first, end, &total);
     }
     V(store)(out, V(fnma)(total.gap[0], total.gap[1], total.product));
     SF_UNROLL for (int j = 0; j < signals; j++) {

@@ -14,6 +14,15 @@ SF_INLINE int_vec unpair(int_vec v, int plane) {
 SF_INLINE void sum_windows(const sf_columns *self, int plane, ptrdiff_t size, ptrdiff_t lanes,
                            uint32_t *out) {
     const uint32_t *columns = self->sums + plane % 2 * (plane + 1) / 2 * PLANE, *entering[4];
+    if (size == 7) { /* its sums of x and y still fit the halves */
+        for (ptrdiff_t i = 0; i < lanes; i += INT_LANES) {
+            int_vec sums[4];
+            add_seven_columns(columns + i, 1, sums);
+            SF_UNROLL for (int p = 0; p < 4; p++)
+                int_store(out + p * PHASE + i, unpair(sums[p], plane));
+        }
+        return;
+    }
     uint32_t first = 0;
     for (size_t k = 0; k < (size_t)size; k++) {
         const uint32_t column = columns[k % 4 * PHASE + k / 4], x = column & 0xffff;
@@ -177,9 +186,13 @@ static int packed_engine(sf_tile *tile) {
             const ptrdiff_t n = most - (phase + (most - 1) * phases >= width);
             if (pooled) sum = pool_phase(own, outlet.keep + most - n, n, constants, sum);
             else divide_phase(own, n, constants, parts + phase * PHASE);
+            if (pooled || job->any_maps) continue;
+            R(outlet) run = outlet; /* pooling needs no order */
+            run.n = n, run.e1 = parts + phase * PHASE, run.e2 = run.e1 + PLANE;
+            R(deliver)(&run, run.e1, run.e2);
         }
         total = V(add)(total, sum);
-        if (pooled) continue;
+        if (!job->any_maps) continue;
         for (int k = 0; k < 2; k++) {
             double *e = k ? outlet.e2 : outlet.e1;
             if (phases == 4) R(interleave)(parts + k * PLANE, PHASE, 4, width, e);

@@ -1,8 +1,8 @@
 /* The score or the map of SSIM under a box of 7 on uint8, which is scikit-image's default.
  * Included once per type.
  *
- * Seven columns are quicker added up than scanned, and so small a window keeps both sides of e1
- * and e2 within 32-bit integers. Nothing cancels after that, so float32 may finish them too.
+ * So small a window keeps both sides of e1 and e2 within 32-bit integers. Nothing cancels after
+ * that, so float32 may finish them too.
  *
  * Interleaved colours are scored as they lie, as one line in which neighbours are a `gap` of 3
  * apart. Lane l of vector p is then window 4 l + p gap of that line, whose channel is l % gap.
@@ -15,12 +15,7 @@ typedef struct { uint32_t lanes[4][4][INT_LANES]; } sf_terms;
 
 SF_INLINE void sum_sevens(const uint32_t *columns, int gap, sf_terms *__restrict out) {
     int_vec sums[3][4];
-    SF_UNROLL for (int plane = 0; plane < 3; plane++) {
-        int_vec in[10];
-        SF_UNROLL for (int k = 0; k < 10; k++)
-            in[k] = int_load(columns + plane * PLANE + k * gap % 4 * PHASE + k * gap / 4);
-        SF_SUM_SEVENS(int_vec, int_add, in, sums[plane]);
-    }
+    SF_UNROLL for (int k = 0; k < 3; k++) add_seven_columns(columns + k * PLANE, gap, sums[k]);
     SF_UNROLL for (int p = 0; p < 4; p++) {
         const int_vec both = sums[0][p], under1 = int_dot16(both, both);
         const int_vec top1 = int_dot16(both, int_sub16(both, int_swap(both)));
