@@ -12,7 +12,7 @@ from ssimfast.selfsimilarity import self_similarity
 
 pytestmark = pytest.mark.filterwarnings("error::ssimfast.SSIMWarning")
 
-CLEAN = np.add.outer(np.arange(24.0), np.arange(24.0)) * 4 + 30
+CLEAN = np.add.outer(np.arange(24.0), np.arange(24.0)) * 4 + 30 + 15 * (np.arange(24) % 2)
 NOISY = CLEAN + np.random.default_rng(0).normal(0, 8, CLEAN.shape)
 ATOMS = sparse.dct_dictionary(4, 16)
 PAIR = sparse.train_super_resolution([NOISY], n_atoms=8, n_iter=1, rng=0)

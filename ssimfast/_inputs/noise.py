@@ -88,7 +88,7 @@ def read_noise(sigma: Any, noisy: Array | None = None, *, may_be_zero: bool = Fa
     elif not (sigma.gain or sigma.sigma or may_be_zero):
         raise ValueError(f"sigma must be positive, but {sigma} has no noise: pass the noise level")
     if noisy is not None:
-        _check_scale(sigma, noisy)
+        check_scale(sigma, noisy)
     return sigma
 
 
@@ -100,12 +100,13 @@ def typical_level(noise: NoiseModel, noisy: Array) -> float:
     return math.sqrt(noise.variance(mean)) or noise.gain
 
 
-def _check_scale(noise: NoiseModel, noisy: Array) -> None:
+def check_scale(noise: NoiseModel, noisy: Array) -> bool:
+    """Whether `noise` could be in the units of `noisy`. If not, warn."""
     level, least, high = typical_level(noise, noisy), float(noisy.min()), float(noisy.max())
     advice = "give sigma in the image's own units, as residual.estimate_sigma does"
     if 0 < high - least < level and noisy.size >= 16:
         warn(f"the values run from {least:.6g} to {high:.6g}, but sigma is {level:.4g}: {advice}")
-        return
+        return False
     lines = np.moveaxis(np.atleast_2d(noisy), np.argmax(np.atleast_2d(noisy).shape), 0)
     if level and len(lines) > 2 and math.isfinite(high - least):
         starts = np.unique(np.linspace(0, len(lines) - 3, 16).astype(np.intp))
@@ -114,6 +115,8 @@ def _check_scale(noise: NoiseModel, noisy: Array) -> None:
         seen = float(np.median(np.abs(a - 2 * b + c))) / 1.65
         if seen > 32 * level:
             warn(f"the pixels scatter by about {seen:.3g}, but sigma is {level:.4g}: {advice}")
+            return False
+    return True
 
 
 def has_alpha(planes: Array) -> bool:

@@ -19,6 +19,7 @@ from ssimfast.residual._information import GTestResult, g_test
 from ssimfast.residual._levels import estimate_noise, estimate_sigma
 from ssimfast.residual._local_std import LocalStdEstimate, estimate_local_std
 from ssimfast.residual._quality import QualityEstimate, estimate_quality
+from ssimfast.residual._tune import TuningResult, tune_denoiser
 
 __all__ = [
     "AutocorrelationResult",
@@ -28,6 +29,7 @@ __all__ = [
     "LocalTestResult",
     "NoiseModel",
     "QualityEstimate",
+    "TuningResult",
     "add_back",
     "autocorrelation_test",
     "boost",
@@ -40,6 +42,7 @@ __all__ = [
     "ks_test",
     "pearson_test",
     "spearman_test",
+    "tune_denoiser",
 ]
 
 _publish(__name__, formerly=["_noise"])

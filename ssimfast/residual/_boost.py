@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ssimfast import Convention, Window, _checks, local_statistics
 from ssimfast._inputs import as_finite
+from ssimfast._inputs.noise import NoiseModel, read_noise
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, check_callable, ticker
 from ssimfast._inputs.signals import read_constants
 from ssimfast._types import DataRange, Floats, Progress
@@ -17,23 +18,19 @@ from ssimfast.residual._correlation import autocorrelation_test, pearson_test, s
 from ssimfast.residual._decision import LocalTestResult, check_alpha
 from ssimfast.residual._fit import jarque_bera_test, ks_test
 from ssimfast.residual._information import g_test
-from ssimfast.residual._quality import (
-    PROBE,
-    SSIM_WINDOW,
-    Filter,
-    apply,
-    draw_probe,
-    estimate_ssim_map,
-    stein_mse,
-)
+from ssimfast.residual._quality import observe
+from ssimfast.residual._similarity import SSIM_WINDOW, SSIMEstimator
+from ssimfast.residual._stein import Filter, Probe, apply, estimate_error
 from ssimfast.residual._windows import Grid, read_grid
 
 Test: TypeAlias = Callable[[Floats, Floats], LocalTestResult]
 TestName = Literal["ks", "jarque-bera", "pearson", "spearman", "autocorrelation", "g"]
 FilterName = Literal["wiener", "lee"]
 
+_MARGIN = 0.005  # of SSIM: a smaller estimated gain may well be a loss
+
 _TESTS: dict[str, Callable[..., LocalTestResult]] = {
-    "ks": lambda d, r, sigma, **options: ks_test(r, sigma, **options),
+    "ks": lambda d, r, sigma, **options: ks_test(r, sigma, denoised=d, **options),
     "jarque-bera": lambda d, r, sigma, **options: jarque_bera_test(r, **options),
     "pearson": lambda d, r, sigma, **options: pearson_test(d, r, **options),
     "spearman": lambda d, r, sigma, **options: spearman_test(d, r, **options),
@@ -73,13 +70,13 @@ class BoostResult:
     scores: Floats
 
 
-def _shrink(residual: Floats, about_mean: bool, sigma: float, grid: Grid, workers: Any) -> Floats:
-    """Keep the share of each window's variance that exceeds the noise's."""
+def _shrink(residual: Floats, about_mean: bool, grid: Grid, workers: Any) -> Floats:
+    """Keep the share of each window's variance that exceeds the noise's, which is 1."""
     convention = Convention(window=grid.window)
 
     def measure(block: Floats) -> tuple[Floats, ...]:
         local = local_statistics(block, block, convention=convention, workers=workers)
-        gain = 1 - (sigma / np.maximum(np.sqrt(local.var_x), sigma)) ** 2
+        gain = 1 - 1 / np.maximum(local.var_x, 1)
         return (gain, (1 - gain) * local.mean_x) if about_mean else (gain,)
 
     gain, *offset = grid.sweep(measure, residual)
@@ -88,19 +85,16 @@ def _shrink(residual: Floats, about_mean: bool, sigma: float, grid: Grid, worker
 
 
 def _make_step(
-    grid: Grid, sigma: float, residual_filter: Any, test: Any, alpha: Any, workers: Any
+    grid: Grid, noise: NoiseModel, residual_filter: Any, test: Any, alpha: Any, workers: Any
 ) -> Callable[[Floats, Floats], Floats]:
     """Check the options of `add_back`, and bind them."""
     alpha = check_alpha(alpha)
     if not callable(residual_filter):
-        name = _checks.one_of(residual_filter, "residual_filter", get_args(FilterName))
-        residual_filter = functools.partial(
-            _shrink, about_mean=name == "wiener", sigma=sigma, grid=grid, workers=workers
-        )
+        _checks.one_of(residual_filter, "residual_filter", get_args(FilterName))
     if test is not None and not callable(test):
         test = functools.partial(
             _TESTS[_checks.one_of(test, "test", get_args(TestName))],
-            sigma=sigma,
+            sigma=noise,
             alpha=alpha,
             channel_axis=grid.channel_axis,
             workers=workers,
@@ -108,7 +102,14 @@ def _make_step(
 
     def step(noisy: Floats, denoised: Floats) -> Floats:
         residual = noisy - denoised
-        detail = apply(residual_filter, residual, "residual_filter")
+        if callable(residual_filter):
+            detail = apply(residual_filter, residual, "residual_filter")
+        else:
+            level = (
+                np.sqrt(noise.variance(denoised) + noise.gain**2 / 8) if noise.gain else noise.sigma
+            )
+            detail = _shrink(residual / level, residual_filter == "wiener", grid, workers)
+            detail *= level
         if test is not None:
             outcome = test(denoised.copy(), residual)
             if not isinstance(outcome, LocalTestResult) or outcome.rejected.shape != noisy.shape:
@@ -125,7 +126,7 @@ def _make_step(
 def add_back(
     noisy: ArrayLike,
     denoised: ArrayLike,
-    sigma: float,
+    sigma: float | NoiseModel,
     *,
     residual_filter: FilterName | Filter = "wiener",
     window: int | Window = 5,
@@ -142,8 +143,8 @@ def add_back(
     ----------
     noisy, denoised : array_like
         Finite images of one shape.
-    sigma : float
-        The noise's standard deviation.
+    sigma : float or NoiseModel
+        The noise's standard deviation, or the result of `estimate_noise`.
     residual_filter : {"wiener", "lee"} or callable
         With ``gain = max(0, 1 - sigma**2 / local variance)``, Lee's filter keeps ``gain * r`` and
         the adaptive Wiener filter ``local mean + gain * (r - local mean)``. A callable maps the
@@ -179,14 +180,14 @@ def add_back(
     True
     """
     grid, pair = read_grid({"noisy": noisy, "denoised": denoised}, window, channel_axis)
-    step = _make_step(grid, _checks.positive(sigma, "sigma"), residual_filter, test, alpha, workers)
+    step = _make_step(grid, read_noise(sigma, pair[0]), residual_filter, test, alpha, workers)
     return step(as_finite(pair[0], "noisy"), as_finite(pair[1], "denoised"))
 
 
 def boost(
     noisy: ArrayLike,
     denoiser: Filter,
-    sigma: float,
+    sigma: float | NoiseModel,
     *,
     data_range: DataRange | None = None,
     n_iter: int = 3,
@@ -205,7 +206,7 @@ def boost(
     """Alternate a denoiser with `add_back`, and keep the image of best estimated quality.
 
     Each round denoises the image that the last one ended with. The plain ``denoiser(noisy)`` is
-    among the candidates.
+    among the candidates. Stein's estimates judge them, so every round runs two or three times.
 
     Parameters
     ----------
@@ -213,22 +214,22 @@ def boost(
         A finite image.
     denoiser : callable
         Maps a float64 image, in the units of `noisy`, to one of the same shape and units.
-    sigma : float
-        The noise's standard deviation. See `estimate_sigma`.
+    sigma : float or NoiseModel
+        As in `estimate_quality`.
     data_range : float, optional
         The span of possible values, for ``objective="ssim"``. Inferred only for uint8, uint16
         and bool.
     n_iter : int
         Rounds.
     objective : {"ssim", "l2"}
-        Choose by the estimated SSIM, or by Stein's estimate of the MSE, which runs every round
-        twice.
+        Choose by the estimated SSIM or MSE. Under "ssim", a candidate must clearly beat the plain
+        result, and have a lower MSE too.
     residual_filter, window, test, alpha, channel_axis, workers
         As in `add_back`.
     k1, k2 : float
         SSIM's constants are ``(k * data_range) ** 2``.
     rng : int or numpy.random.Generator, optional
-        Draws the perturbation for Stein's estimate.
+        Draws the perturbation for Stein's estimate. Under "ssim" the default is a fixed seed.
     progress : callable, optional
         Called as ``progress(done, total)`` after each round.
 
@@ -251,37 +252,36 @@ def boost(
     """
     grid, (image,) = read_grid({"noisy": noisy}, window, channel_axis)
     check_callable(denoiser, "denoiser", "an image")
-    sigma, n_iter = _checks.positive(sigma, "sigma"), _checks.integer(n_iter, "n_iter")
-    step = _make_step(grid, sigma, residual_filter, test, alpha, workers)
-    y, tick = as_finite(image, "noisy"), ticker(progress, n_iter)
+    n_iter, similarity = _checks.integer(n_iter, "n_iter"), None
+    tick, seen = ticker(progress, n_iter), observe(image, sigma, grid.channel_axis)
+    step = _make_step(grid, seen.noise, residual_filter, test, alpha, workers)
+    if aims_at_ssim(objective):
+        constants = read_constants(data_range, k1, k2, image)
+        read_grid({"noisy": image}, SSIM_WINDOW, grid.channel_axis, fixed=True)
+        similarity = SSIMEstimator(seen, constants, SSIM_WINDOW, workers)
+        rng = 1981 if rng is None else rng
 
     def candidates(start: Floats) -> Iterator[Floats]:
         current = start
         for _ in range(n_iter):
-            current = apply(denoiser, current, "denoiser")
+            current = apply(denoiser, np.clip(current, *seen.limits), "denoiser")
             yield current
             current = step(start, current)
             yield current
 
-    if aims_at_ssim(objective):
-        sign, constants = 1, read_constants(data_range, k1, k2, image)
-        read_grid({"noisy": y}, SSIM_WINDOW, grid.channel_axis, fixed=True)
-
-        def score(candidate: Floats) -> float:
-            options = constants, SSIM_WINDOW, grid.channel_axis, workers
-            return float(estimate_ssim_map(y, candidate, sigma, *options).mean())
-    else:
-        sign, probe = -1, draw_probe(y.shape, rng)
-        perturbed = candidates(y + PROBE * sigma * probe)
-
-        def score(candidate: Floats) -> float:
-            response = (next(perturbed) - candidate) / (PROBE * sigma)
-            return stein_mse(y - candidate, response, probe, sigma)
-
-    scores, best, winner = np.empty(2 * n_iter), 0, y
-    for index, candidate in enumerate(candidates(y)):
-        scores[index] = score(candidate)
-        if index == 0 or sign * scores[index] > sign * scores[best]:
+    probe, (scores, errors, checks) = Probe(seen, rng), np.empty((3, 2 * n_iter))
+    best, winner = 0, seen.noisy
+    for index, (candidate, response) in enumerate(probe.follow(candidates, candidates(seen.noisy))):
+        error = estimate_error(seen, candidate, probe.kept(response))
+        errors[index], scores[index] = error.raw, error.mse
+        better = errors[index] < errors[best]
+        if similarity:
+            # Stein's estimate and the thesis's are misled by different things: ask both.
+            scores[index] = similarity.probed(candidate, probe, response, 1.0).mean()
+            checks[index] = similarity(candidate).mean()
+            gain = scores[index] - scores[0] + min(checks[index] - checks[0], 0)
+            better = gain > _MARGIN and errors[index] < errors[0] and scores[index] > scores[best]
+        if index == 0 or better:
             best, winner = index, candidate
         if index % 2:
             tick()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ssimfast._inputs.advice import warn
 from ssimfast._inputs.noise import NoiseModel
 from ssimfast._inputs.ranges import read_range
-from ssimfast._types import DataRange
+from ssimfast._types import DataRange, Floats
 from ssimfast.residual import _flats
 from ssimfast.residual._correlation import autocorrelation_test
 from ssimfast.residual._flats import PATCH, Patches
@@ -42,6 +42,34 @@ def _warn_if_coloured(patches: Patches) -> bool:
             "level will hold: use the image from before any demosaicing, resizing or compression"
         )
     return colour > _COLOURED
+
+
+def _relative(patches: Patches, noise: NoiseModel) -> Patches:
+    """The patches in units of the variance that `noise` gives them."""
+    variance = noise.variance(patches.mean)
+    return patches.over(variance + (1e-3 * float(variance.mean()) or math.inf))
+
+
+def check_level(noise: NoiseModel, planes: Floats) -> None:
+    """Warn if a quick look at an image finds other noise than the user gave."""
+    if planes.ndim != 3 or min(planes.shape[1:]) < PATCH or planes.size < 96**2:
+        return
+    patches = _flats.sample_patches(planes, 2**13)[0].unclipped(noise)
+    if len(patches) < 4 * _JUDGED:
+        return
+    flat = _relative(patches, noise).flattest()
+    found = math.sqrt(flat.variance())
+    # Texture and a photograph's own grain can only add to what is found.
+    if found < 0.92 or (found > 1.25 and flat.colour() < 0.88):
+        warn(
+            f"the white noise in noisy is {found:.2f} times what sigma says, and the estimates "
+            "need it within a few percent: measure it with estimate_sigma or estimate_noise"
+        )
+    elif (share := _flats.louder_share(patches, noise)) > _UNEVEN:
+        warn(
+            f"{share:.0%} of noisy holds noise far above sigma, so the estimates will not hold: if "
+            "it grows with the light, pass the result of estimate_noise as sigma"
+        )
 
 
 def estimate_sigma(
@@ -158,10 +186,7 @@ def estimate_noise(
         return NoiseModel(0, 0, black)
     noise = _flats.fit_model(patches, black)
     patches = patches.unclipped(noise)
-    if len(patches) < _JUDGED:
-        return noise
-    least = 1e-3 * float(np.mean(noise.variance(patches.mean))) or math.inf
-    if _warn_if_coloured(patches.over(noise.variance(patches.mean) + least)):
+    if len(patches) < _JUDGED or _warn_if_coloured(_relative(patches, noise)):
         return noise
     if (share := _flats.louder_share(patches, noise)) > _UNEVEN:
         warn(

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ssimfast import Convention, Window, local_statistics
-from ssimfast._inputs.noise import NoiseModel, read_noise, typical_level
+from ssimfast._inputs.noise import UNCLIPPED, NoiseModel, clipping_limits, read_noise, typical_level
 from ssimfast._types import Floats
 from ssimfast.residual._decision import check_alpha
-from ssimfast.residual._quality import SSIM_WINDOW
+from ssimfast.residual._observation import Observation
+from ssimfast.residual._similarity import SSIM_WINDOW
 from ssimfast.residual._windows import effective_samples, read_grid
 
 
@@ -107,6 +108,8 @@ def estimate_local_std(
     grid, images = read_grid({"noisy": noisy}, window, channel_axis)
     noise = read_noise(sigma, images[0])
     level = typical_level(noise, images[0])
+    if np.isfinite(images[0]).all() and clipping_limits(images[0]) != UNCLIPPED:
+        images = (Observation(images[0].astype(np.float64), noise, grid.channel_axis).latent,)
     curves = _variance_curves(effective_samples(grid.window), check_alpha(alpha))
     convention = Convention(window=grid.window)
 

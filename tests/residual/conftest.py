@@ -40,3 +40,8 @@ def scene():
 @pytest.fixture(scope="session")
 def blur():
     return functools.partial(ndimage.gaussian_filter, sigma=2)
+
+
+@pytest.fixture(scope="session")
+def camera():
+    return pytest.importorskip("skimage.data").camera()[50:306, 130:386].astype(float)

@@ -55,15 +55,16 @@ def test_the_probe_steps_back_from_a_jump_in_the_denoiser(scene, noisy, blur):
     assert guess.mse == pytest.approx(np.mean((brittle(noisy) - scene) ** 2), rel=0.1)
 
 
-def test_heuristic_mse_in_each_of_its_cases(scene, noisy, rng, blur):
+def test_mse_without_the_denoiser(scene, noisy, rng, blur):
     def mse(denoised):
         return estimate_quality(noisy, denoised, 15, data_range=255).mse
 
-    assert mse(noisy) == 225
+    assert mse(noisy) == pytest.approx(225)
     assert mse(noisy + 20) == pytest.approx(225 + 400)
-    assert mse(blur(noisy)) == pytest.approx(np.mean((noisy - blur(noisy)) ** 2) - 225)
+    assert mse(blur(noisy)) == pytest.approx(np.mean((scene - blur(noisy)) ** 2), rel=0.05)
     assert mse(noisy + rng.normal(0, 15, noisy.shape)) == pytest.approx(450, rel=0.05)
-    assert 225 * np.sqrt(2 / noisy.size) <= mse(scene) < 6
+    with pytest.warns(ssimfast.SSIMWarning, match="estimated MSE"):
+        assert 225 * np.sqrt(2 / noisy.size) <= mse(scene) < 6
 
 
 def test_without_noise_the_map_is_the_true_one(scene, blur):

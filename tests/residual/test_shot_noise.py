@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
+from sensor import shoot
 
 from ssimfast import SSIMWarning, psnr, residual, sparse
 from ssimfast._inputs.noise import Stabilizer
@@ -11,16 +12,6 @@ from ssimfast._inputs.ranges import Range
 from ssimfast.residual import NoiseModel, estimate_noise, estimate_sigma
 
 pytestmark = pytest.mark.filterwarnings("error::ssimfast.SSIMWarning")
-
-
-@pytest.fixture(scope="module")
-def camera():
-    return pytest.importorskip("skimage.data").camera()[50:306, 130:386].astype(float)
-
-
-def shoot(clean, gain, sigma, rng):
-    lit = gain * rng.poisson(clean / gain) if gain else clean
-    return np.clip(np.rint(lit + rng.normal(0, sigma, lit.shape)), 0, 255).astype(np.uint8)
 
 
 @pytest.mark.parametrize(("gain", "sigma"), [(1, 6), (3, 12), (0, 20)])
