@@ -9,6 +9,7 @@ from scipy import stats
 
 from ssimfast import _checks
 from ssimfast._inputs import as_array, split_mask
+from ssimfast._inputs.advice import warn
 from ssimfast._types import Floats
 from ssimfast.evaluation._logistic import fit_logistic, logistic
 
@@ -38,7 +39,7 @@ class Agreement:
     Examples
     --------
     >>> from ssimfast.evaluation import agreement
-    >>> result = agreement([1, 2, 3, 4, 5, 6], [9, 8, 6, 3, 2, 1], n_parameters=4)
+    >>> result = agreement([1, 2, 3, 4, 5, 6], [9, 8, 6, 3, 2, 1], n_parameters=3)
     >>> round(result.kendall, 3), result.outlier_ratio, result.n_samples
     (-1.0, None, 6)
     """
@@ -70,8 +71,8 @@ class Agreement:
         Examples
         --------
         >>> from ssimfast.evaluation import agreement
-        >>> result = agreement([1, 2, 3, 4, 5, 6], [1, 2, 4, 6, 8, 9])
-        >>> round(result.predict(3.5), 3)
+        >>> result = agreement(range(10), [1, 1, 1, 2, 4, 6, 8, 9, 9, 9])
+        >>> round(result.predict(4.5), 3)
         5.0
         """
         values = logistic(as_array(scores, "scores").astype(np.float64), self.parameters)
@@ -84,6 +85,7 @@ def agreement(
     opinion_std: ArrayLike | None = None,
     *,
     n_parameters: Literal[3, 4, 5] = 5,
+    monotonic: bool = False,
     nan_policy: Literal["raise", "omit"] = "raise",
 ) -> Agreement:
     """Compare a measure's scores with the opinions of viewers.
@@ -101,6 +103,8 @@ def agreement(
         The standard deviation of each opinion, for the outlier ratio.
     n_parameters : {5, 4, 3}
         Fit ``b1 / (1 + exp(-b2 * (x - b3))) + b4 + b5 * x``; without b5; or without b4 and b5.
+    monotonic : bool
+        Allow only curves that never turn back. Those of 3 or 4 parameters never do.
     nan_policy : {"raise", "omit"}
         Refuse NaN, or leave out each stimulus that has one. Masked entries are always left out.
 
@@ -114,12 +118,17 @@ def agreement(
         If the lengths differ, a value is infinite, the scores or opinions are all equal, or there
         are no more stimuli than parameters.
 
+    Warns
+    -----
+    SSIMWarning
+        If there are under two stimuli for each parameter, or the curve turns back.
+
     Examples
     --------
     >>> from ssimfast.evaluation import agreement, decibels
     >>> scores = [0.52, 0.61, 0.70, 0.78, 0.85, 0.90, 0.94, 0.97, 0.99]
     >>> opinions = [1.2, 1.6, 1.5, 2.4, 2.9, 3.8, 4.1, 4.7, 4.8]
-    >>> result = agreement(decibels(scores), opinions, opinion_std=0.1)
+    >>> result = agreement(decibels(scores), opinions, opinion_std=0.1, n_parameters=4)
     >>> round(result.spearman, 3), round(result.pearson, 3), round(result.outlier_ratio, 3)
     (0.983, 0.995, 0.111)
     """
@@ -141,9 +150,10 @@ def agreement(
     if std and std[0].min() < 0:
         raise ValueError(f"opinion_std must not be negative, but holds {std[0].min()}")
 
-    parameters = fit_logistic(x, y, n_parameters)
+    parameters = fit_logistic(x, y, n_parameters, bool(monotonic))
     predicted = logistic(x, parameters)
     errors, unit = predicted - y, np.ptp(y)
+    _warn_of_flattery(predicted[np.argsort(x)], unit, n_parameters)
     # A curve that is flat but for rounding predicts nothing, and its correlation would be noise.
     flat = np.ptp(predicted) <= 1e-9 * unit
     return Agreement(
@@ -155,6 +165,23 @@ def agreement(
         n_samples=len(x),
         parameters=parameters,
     )
+
+
+def _warn_of_flattery(curve: Floats, unit: float, n_parameters: int) -> None:
+    """Warn if the fitted `curve`, in the scores' order, is free to follow the opinions' noise."""
+    faults, fixes, steps = [], [], np.diff(curve)
+    if len(curve) < 2 * n_parameters:
+        faults.append(f"{len(curve)} stimuli are too few for {n_parameters} parameters")
+        fewer = f", or n_parameters={len(curve) // 2}" if len(curve) >= 6 else ""
+        fixes.append(f"use at least {2 * n_parameters} stimuli{fewer}")
+    if min(steps[steps > 0].sum(), -steps[steps < 0].sum()) > 0.05 * unit:
+        faults.append("the fitted curve is not monotonic")
+        fixes.append("pass monotonic=True")
+    if faults:
+        warn(
+            f"{', and '.join(faults)}, so pearson and rmse flatter the measure: "
+            f"{', and '.join(fixes)}"
+        )
 
 
 @overload

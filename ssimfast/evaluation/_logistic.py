@@ -27,7 +27,7 @@ def logistic(x: Floats, parameters: Sequence[float]) -> Floats:
     return height * special.expit(slope * (x - centre)) + offset + (tilt * x if tilt else 0.0)
 
 
-def fit_logistic(x: Floats, y: Floats, n_parameters: int) -> tuple[float, ...]:
+def fit_logistic(x: Floats, y: Floats, n_parameters: int, monotonic: bool) -> tuple[float, ...]:
     """The five parameters of `logistic`, of which those past `n_parameters` are 0."""
     order = np.lexsort((y, x))
     x_middle, x_unit = np.median(x), np.ptp(x)
@@ -51,7 +51,7 @@ def fit_logistic(x: Floats, y: Floats, n_parameters: int) -> tuple[float, ...]:
         return (-1 if n_parameters > 3 and centre < u[0] else sign) * slope, centre
 
     def residuals(point: Floats, sign: int, u: Floats, v: Floats) -> Floats:
-        return _project(*slope_and_centre(point, sign), u, v, n_parameters)[1]
+        return _project(*slope_and_centre(point, sign), u, v, n_parameters, monotonic)[1]
 
     def refine(start: Floats, sign: int, steps: int) -> optimize.OptimizeResult:
         return optimize.least_squares(
@@ -79,7 +79,9 @@ def fit_logistic(x: Floats, y: Floats, n_parameters: int) -> tuple[float, ...]:
 
     best, sign = min(fits, key=lambda fit: fit[0].cost)
     slope, centre = slope_and_centre(refine(best.x, sign, 200).x, sign)
-    height, offset, tilt = np.pad(_project(slope, centre, u, v, n_parameters)[0], (0, 2))[:3]
+    height, offset, tilt = np.pad(
+        _project(slope, centre, u, v, n_parameters, monotonic)[0], (0, 2)
+    )[:3]
     tilt *= y_unit / x_unit
     return (
         float(height * y_unit),
@@ -91,13 +93,19 @@ def fit_logistic(x: Floats, y: Floats, n_parameters: int) -> tuple[float, ...]:
 
 
 def _project(
-    slope: float, centre: float, u: Floats, v: Floats, n_parameters: int
+    slope: float, centre: float, u: Floats, v: Floats, n_parameters: int, monotonic: bool
 ) -> tuple[Floats, Floats]:
     """The best linear parameters for this slope and centre, and the errors they leave."""
     curve = special.expit(slope * (u - centre))
     gain = 1 / curve.max()  # or a faint tail would be taken for rounding
     columns = np.stack([gain * curve, np.ones_like(u), u][: n_parameters - 2], axis=1)
     weights: Array = np.linalg.lstsq(columns, v, rcond=_RCOND)[0]
+    steepest = gain * slope / 4
+    if monotonic and n_parameters == 5 and weights[2] * (weights[2] + steepest * weights[0]) < 0:
+        # The best curve that never turns is then level at its ends, or at its centre.
+        edges = [np.array([[1, 0], [0, 1], [tilt, 0]]) for tilt in (0, -steepest)]
+        fits = [edge @ np.linalg.lstsq(columns @ edge, v, rcond=_RCOND)[0] for edge in edges]
+        weights = min(fits, key=lambda fit: np.sum((columns @ fit - v) ** 2))
     errors = columns @ weights - v
     weights[0] *= gain
     return weights, errors

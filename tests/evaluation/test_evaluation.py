@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, optimize, special
 
-from ssimfast import ssim, ssim_distance
+from ssimfast import SSIMWarning, ssim, ssim_distance
 from ssimfast._samples import sample_pair
 from ssimfast.evaluation import agreement, decibels
 
@@ -215,3 +215,25 @@ def test_toyama_figures(reference_data, measure, expected):
     table = read_table(reference_data, "toyama_mos_metrics.csv")
     result = agreement(table[measure], table["mos"], table["sd"])
     assert (round(result.spearman, 4), round(result.kendall, 4)) == expected
+
+
+def test_a_flattering_fit_warns_and_the_advice_works():
+    scores, opinions = [1, 2, 3, 4, 5, 6], [2, 1, 5, 3, 4, 1]
+    with pytest.warns(SSIMWarning, match="too few.*not monotonic.*n_parameters=3.*monotonic=True"):
+        free = agreement(scores, opinions)
+    with warnings.catch_warnings(action="error"):
+        assert agreement(scores, opinions, n_parameters=3, monotonic=True).pearson < free.pearson
+
+
+def test_the_monotonic_fit_matches_a_constrained_optimiser(rng):
+    x = np.linspace(0, 1, 40)
+    y = 3 / (1 + np.exp(-20 * (x - 0.5))) - 1.5 * x + rng.normal(0, 0.05, x.size)
+
+    def errors(b):  # every rising curve with a rising step
+        return b[0] / (1 + np.exp(-b[1] * (x - b[2]))) + b[3] + b[4] * x - y
+
+    best = optimize.least_squares(errors, [2, 20, 0.5, 0, 0.1], bounds=([0, 0, 0, -9, 0], 99))
+    for sign in (1, -1):
+        result = agreement(x, sign * y, monotonic=True)
+        assert (sign * np.diff(result.predict(np.linspace(-1, 2, 300))) >= -1e-12).all()
+        assert result.rmse == pytest.approx(np.sqrt(np.mean(best.fun**2)), rel=1e-4)
