@@ -130,7 +130,8 @@ def block_dct(
     block : int
         The side of a block.
     objective : {"ssim", "l2"}
-        Maximise the mean SSIM of the blocks, or minimise the squared error.
+        Maximise the mean SSIM of the blocks, or minimise the squared error. The first costs a few
+        decibels of PSNR.
     data_range, k1, k2
         SSIM's constants are ``(k * data_range) ** 2``. The range is inferred for uint8, uint16
         and bool.

@@ -15,12 +15,14 @@ from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
 
 from ssimfast import _checks
+from ssimfast._inputs.noise import NoiseModel, read_noise
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, ticker
 from ssimfast._inputs.ranges import Range
 from ssimfast._inputs.rows import energies, split_mean, ssim_gain
 from ssimfast._inputs.signals import as_matrix, as_planes, read_constants
 from ssimfast._types import Array, DataRange, Floats, Progress
 from ssimfast._workers import check_workers
+from ssimfast.sparse._denoise import denoise
 from ssimfast.sparse._dictionary import draw_atoms, learn
 from ssimfast.sparse._global import GlobalStep
 from ssimfast.sparse._patches import Picture, average_patches, draw_positions, patch_tiles
@@ -188,9 +190,10 @@ def _patch_and_scale(low: Array, high: Array) -> tuple[int, int]:
 
 def super_resolve(
     image: ArrayLike,
-    low: ArrayLike,
-    high: ArrayLike,
+    low: DictionaryPair | ArrayLike,
+    high: ArrayLike | None = None,
     *,
+    sigma: float | NoiseModel = 0.0,
     data_range: DataRange | None = None,
     objective: Objective = "ssim",
     channel_axis: int | None = None,
@@ -207,8 +210,10 @@ def super_resolve(
     ----------
     image : array_like
         A grey or colour image of any size. Channels are enlarged separately.
-    low, high : array_like
-        The arrays of a `DictionaryPair`. Their shapes give the scale.
+    low, high : DictionaryPair, or two array_like
+        The pair from `train_super_resolution`, or its two arrays. Their shapes give the scale.
+    sigma : float or NoiseModel
+        The noise in `image`, as in `denoise`. It is removed first, as it would be sharpened too.
     data_range : float or (low, high), optional
         The span or bounds of possible values. Inferred for uint8, uint16 and bool.
     objective : {"ssim", "l2"}
@@ -218,8 +223,8 @@ def super_resolve(
     blur : {"bicubic", "box"}
         The blur that the dictionaries were trained for.
     fidelity : float
-        Lambda of (6.89): the weight on the result shrinking back to `image`. Lower it for a noisy
-        image; 0 skips the global step.
+        Lambda of (6.89): the weight on the result shrinking back to `image`. 0 skips
+        the global step.
     k1, k2, workers, progress
         As in `omp`.
 
@@ -234,11 +239,14 @@ def super_resolve(
     >>> import numpy as np
     >>> from ssimfast import sparse
     >>> pair = sparse.train_super_resolution([np.tri(32)], n_atoms=10, rng=0)
-    >>> sparse.super_resolve(np.tri(12, 20), pair.low, pair.high, data_range=1).shape
+    >>> sparse.super_resolve(np.tri(12, 20), pair, data_range=1).shape
     (24, 40)
     """
     picture = Picture(image, channel_axis, "image")
-    low, high = as_matrix(low, "low"), as_matrix(high, "high")
+    if isinstance(low, DictionaryPair) != (high is None):
+        raise TypeError("pass either a DictionaryPair alone, or its two arrays, low and high")
+    pair = (low.low, low.high) if isinstance(low, DictionaryPair) else (low, high)
+    low, high = as_matrix(pair[0], "low"), as_matrix(pair[1], "high")
     patch, scale = _patch_and_scale(low, high)
     constants = read_constants(data_range, k1, k2, picture.array, needs="span", bounded=True)
     bounds, c = Range((constants.span,), constants.low), constants.c2 * (patch**2 - 1)
@@ -262,7 +270,11 @@ def super_resolve(
     large, padded = tuple(scale * n for n in size), tuple(max(n, patch) for n in size)
     steps = len(patch_tiles(padded, shape, scale)) + len(step.tiles(size))
     tick, result = ticker(progress, len(picture.planes) * steps), picture.blank(large)
-    for small, plane in zip(picture.planes, as_planes(result, picture.axis), strict=True):
+    planes = picture.planes
+    if read_noise(sigma, may_be_zero=True).variance(planes.max()):
+        options: Any = {"objective": objective, "k1": k1, "k2": k2, "workers": workers}
+        planes = denoise(planes, sigma, data_range=bounds, channel_axis=0, n_iter=0, **options)
+    for small, plane in zip(planes, as_planes(result, picture.axis), strict=True):
         detail = np.pad(_detail(small), [(0, max(0, patch - n)) for n in size], mode="symmetric")
         plane[...] = Resize(size, large)(small)
         plane += average_patches(detail, shape, estimate, tick, scale)[: large[0], : large[1]]

@@ -104,3 +104,17 @@ def test_bad_input(pair):
     for images in ([], [np.ones((32, 32))]):
         with pytest.raises(ValueError, match="no detail"):
             sparse.train_super_resolution(images)
+
+
+def test_a_noisy_image_beats_bicubic_given_its_noise(photographs, quality, rng):
+    clean = photographs.camera()[60:188, 180:308].astype(float)
+    pair = sparse.train_super_resolution(
+        [photographs.coins()], n_atoms=32, n_patches=4000, n_iter=2, rng=0
+    )
+    small = Resize(clean.shape, (64, 64))(clean) + rng.normal(0, 5, (64, 64))
+    large = sparse.super_resolve(small, pair, sigma=5, data_range=255)
+    bicubic = quality(clean, Resize(small.shape, clean.shape)(small))
+    assert (np.subtract(quality(clean, large), bicubic) > [0.5, 0.02]).all()
+    for arguments in ((pair, pair.high), (pair.low,)):
+        with pytest.raises(TypeError, match="DictionaryPair alone"):
+            sparse.super_resolve(small, *arguments, data_range=255)
