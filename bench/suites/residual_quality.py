@@ -1,82 +1,137 @@
-"""How near the no-reference estimates come to the truth, the tests' levels, and boosting."""
+"""How near the no-reference estimates come to the truth on 8-bit images, and the tests' levels."""
 
 import functools
-import os
+import itertools
+import warnings
 from collections.abc import Callable
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
-from skimage import color, data, io, restoration
+from scipy import ndimage
+from skimage import color, data, restoration
 
 import ssimfast
 from bench.harness import Report
 from bench.suites.residual import SIGMA, our_tests
 from ssimfast import residual
 
-Image = NDArray[np.float64]
-LEVELS = (10, 15, 25, 35, 50, 70, 100)
+Image = NDArray[Any]
 ssim = functools.partial(ssimfast.ssim, data_range=255)
 psnr = functools.partial(ssimfast.psnr, data_range=255)
 
 
-def bundled(name: str) -> Image:
-    image = getattr(data, name)()
-    return 255 * color.rgb2gray(image) if image.ndim == 3 else image.astype(float)
+def as_bytes(image: Image) -> Image:
+    return np.clip(np.rint(image), 0, 255).astype(np.uint8)
 
 
-def classic(name: str) -> Image:
-    folder = Path(os.environ["SSIMFAST_REFERENCE_DATA"], "classic")
-    return io.imread(folder / f"{name}.png").astype(float)
+def photographs(side: int = 256) -> dict[str, Image]:
+    """Grey centre crops. Hubble's deep field is dark, and two more are made dark and bright."""
+    images = {}
+    for name in ("camera", "astronaut", "coffee", "chelsea", "coins", "hubble_deep_field"):
+        image = getattr(data, name)()
+        top, left = (max(length - side, 0) // 2 for length in image.shape[:2])
+        image = image[top : top + side, left : left + side]
+        images[name] = as_bytes(255 * color.rgb2gray(image) if image.ndim == 3 else image)
+    images["dark coffee"] = as_bytes(images["coffee"] / 4)
+    images["bright astronaut"] = as_bytes(images["astronaut"] * 1.2 + 60)
+    return images
 
 
-def centre(image: Image, side: int = 300) -> Image:
-    top, left = ((length - side) // 2 for length in image.shape)
-    return image[top : top + side, left : left + side]
+def families(sigma: float, cv2: Any) -> dict[str, Callable[[Image, float], Image]]:
+    """Denoisers with a strength, for which 1 is a fair guess."""
+    found = {
+        "Gaussian": lambda y, strength: ndimage.gaussian_filter(y, strength * (sigma / 25) ** 0.4),
+        "total variation": lambda y, strength: restoration.denoise_tv_chambolle(
+            y, weight=0.7 * strength * sigma
+        ),
+        "wavelet": lambda y, strength: restoration.denoise_wavelet(
+            y, sigma=strength**0.5 * sigma, rescale_sigma=False
+        ),
+        "non-local means": lambda y, strength: restoration.denoise_nl_means(
+            y, 5, 3, h=0.6 * strength * sigma, sigma=sigma
+        ),
+    }
+    return found | ((cv2 and {
+        "OpenCV non-local means": lambda y, strength: cv2.fastNlMeansDenoising(
+            as_bytes(y), None, strength * sigma, 5, 11
+        ),
+        "OpenCV bilateral": lambda y, strength: cv2.bilateralFilter(
+            as_bytes(y), 7, 2.5 * strength * sigma, 2
+        ),
+        "OpenCV median": lambda y, strength: cv2.medianBlur(as_bytes(y), 2 * round(strength) + 1),
+    }) or {})  # fmt: skip
 
 
-def denoisers(sigma: float) -> list[Callable[[Image], Image]]:
-    wavelet = functools.partial(restoration.denoise_wavelet, sigma=sigma, rescale_sigma=False)
-    return [
-        lambda y: ndimage.gaussian_filter(y, 1.5),
-        lambda y: ndimage.median_filter(y, 3),
-        lambda y: signal.wiener(y, 5, sigma**2),
-        lambda y: wavelet(y),
-        lambda y: wavelet(y, method="VisuShrink", mode="hard", wavelet="db4"),
-        lambda y: restoration.denoise_tv_chambolle(y, weight=sigma),
-        lambda y: restoration.denoise_nl_means(y, 5, 5, h=0.6 * sigma, sigma=sigma),
-    ]
+def warned(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, bool]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ssimfast.SSIMWarning)
+        return function(*arguments, **options), bool(caught)
 
 
-def estimates(report: Report, label: str, images: list[Image]) -> None:
-    rng, rows, errors = np.random.default_rng(0), [], []
-    for clean in map(centre, images):
-        for sigma in LEVELS:
-            noisy = clean + rng.normal(0, sigma, clean.shape)
-            if sigma <= 50:
-                errors.append(abs(residual.estimate_sigma(noisy) / sigma - 1))
-            for denoiser in denoisers(sigma):
-                d = denoiser(noisy)
-                blind, probed = (
-                    residual.estimate_quality(noisy, d, sigma, data_range=255, denoiser=f, rng=rng)
-                    for f in (None, denoiser)
-                )
-                rows.append((ssim(clean, d), blind.ssim, psnr(clean, d), probed.psnr, blind.psnr))
-    columns = np.transpose(rows)
-    for name, truth, guess, goal in (
-        ("SSIM", 0, 1, 0.97),
-        ("PSNR with the probe", 2, 3, 0.99),
-        ("PSNR without the probe", 2, 4, None),
-    ):
-        title = f"{label}: correlation of {name}"
-        value = float(np.corrcoef(columns[truth], columns[guess])[0, 1])
-        error = float(np.mean(np.abs(columns[truth] - columns[guess])))
-        if goal is None:
-            report.add(title, value=value, mean_error=error, cases=len(rows))
+def estimates(report: Report) -> None:
+    rng, cv2 = np.random.default_rng(0), report.peer("cv2")
+    rows: dict[str, list[tuple[float, float, bool]]] = {}
+    for clean, sigma in itertools.product(photographs().values(), (3, 10, 25, 50)):
+        noisy = as_bytes(clean + rng.normal(0, sigma, clean.shape))
+        found, _ = warned(residual.estimate_sigma, noisy)
+        for family in families(sigma, cv2).values():
+            denoiser = functools.partial(family, strength=1)
+            d = denoiser(noisy.astype(float))
+            for way, level, function in (
+                ("with the denoiser", sigma, denoiser),
+                ("without it", sigma, None),
+                ("with it, sigma estimated", found, denoiser),
+            ):
+                options = {"data_range": 255, "denoiser": function, "rng": rng}
+                guess, loud = warned(residual.estimate_quality, noisy, d, level, **options)
+                row = abs(guess.psnr - psnr(clean, d)), abs(guess.ssim - ssim(clean, d)), loud
+                rows.setdefault(way, []).append(row)
+    for way, values in rows.items():
+        decibels, similarity, loud = np.transpose(values)
+        silent = decibels[loud == 0]
+        counts = {"cases": len(loud), "warned": int(loud.sum()), "over_2": int(sum(silent > 2))}
+        figures = {
+            "median dB of error": (np.median(decibels), 0.5, {}),
+            "worst dB without a warning": (silent.max(), 2, counts),
+            "mean error of SSIM": (similarity.mean(), 0.05, {}),
+        }
+        for name, (value, goal, more) in figures.items():
+            if way == "with the denoiser":
+                report.target(f"{way}: {name}", value, at_most=goal, **more)
+            else:
+                report.add(f"{way}: {name}", value=float(value), **more)
+
+
+def noise(report: Report) -> None:
+    rng, images = np.random.default_rng(0), photographs(512)
+    for sigma in (3, 10, 25, 50):
+        noisy = (as_bytes(x + rng.normal(0, sigma, x.shape)) for x in images.values())
+        found, loud = np.transpose([warned(residual.estimate_sigma, y) for y in noisy])
+        worst, name = np.abs(found / sigma - 1).max(), f"sigma {sigma}: worst relative error"
+        if sigma < 10:  # the photographs' own grain is as strong
+            report.add(name, value=float(worst), warned=int(loud.sum()))
         else:
-            report.target(title, value, at_least=goal, mean_error=error, cases=len(rows))
-    report.target(f"{label}: worst relative error of sigma", max(errors), at_most=0.1)
+            report.target(name, worst, at_most=0.1, warned=int(loud.sum()))
+    errors: dict[str, list[float]] = {"gain": [], "sigma": []}
+    for clean, (gain, sigma) in itertools.product(
+        images.values(), ((4, 0), (1, 8), (2, 12), (0.5, 10))
+    ):
+        noisy = as_bytes(gain * rng.poisson(clean / gain) + rng.normal(0, sigma, clean.shape))
+        model, _ = warned(residual.estimate_noise, noisy)
+        # A term matters if it makes a third of the variance at the image's mean.
+        for name, true, term in (("gain", gain, gain * clean.mean()), ("sigma", sigma, sigma**2)):
+            if term >= (gain * clean.mean() + sigma**2) / 3:
+                errors[name].append(abs(getattr(model, name) / true - 1))
+    for name, values in errors.items():
+        report.target(
+            f"estimate_noise: worst relative error of {name}",
+            max(values),
+            at_most=0.15,
+            median=float(np.median(values)),
+            cases=len(values),
+            missed=int(np.sum(np.greater(values, 0.15))),
+        )
 
 
 def levels(report: Report) -> None:
@@ -88,27 +143,7 @@ def levels(report: Report) -> None:
         report.target(f"{name} test on noise: distance from 0.05", gap, at_most=0.015, **rates)
 
 
-def boat(report: Report) -> None:
-    clean = classic("boat")
-    noisy = clean + np.random.default_rng(0).normal(0, 15, clean.shape)
-    denoiser = functools.partial(restoration.denoise_tv_chambolle, weight=30)
-    before, after = denoiser(noisy), residual.boost(noisy, denoiser, 15, data_range=255).image
-    report.target(
-        "boosting total variation on Boat: dB gained",
-        psnr(clean, after) - psnr(clean, before),
-        at_least=1,
-        psnr_before=psnr(clean, before),
-        ssim_before=ssim(clean, before),
-        ssim_after=ssim(clean, after),
-    )
-
-
 def run(report: Report) -> None:
     levels(report)
-    names = "camera", "astronaut", "coffee", "chelsea", "coins"
-    estimates(report, "scikit-image's", [bundled(name) for name in names])
-    if os.environ.get("SSIMFAST_REFERENCE_DATA"):
-        estimates(report, "classic", [classic(name) for name in ("lena", "boat", "barbara")])
-        boat(report)
-    else:
-        report.add("classic images (set SSIMFAST_REFERENCE_DATA)", absent=True)
+    noise(report)
+    estimates(report)

@@ -1,5 +1,6 @@
 """The experiments of thesis chapters 6 and 7, on the classic images in SSIMFAST_REFERENCE_DATA."""
 
+import itertools
 import os
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from PIL import Image
 from skimage import color, data
 
 from bench.harness import Report
-from ssimfast import psnr, sparse, ssim
+from bench.suites.residual_quality import as_bytes
+from ssimfast import psnr, residual, sparse, ssim
 from ssimfast.selfsimilarity import matched_noise, self_similarity
 
 CLASSICS = ("barbara", "boat", "goldhill", "house256", "lena", "mandrill", "peppers")
@@ -35,7 +37,7 @@ def tabulate(report: Report, title: str, rows: dict[str, dict[str, NDArray]]) ->
 def denoising(report: Report, images: Images) -> None:
     rows = {}
     for name, clean in images.items():
-        noisy = clean + np.random.default_rng(0).normal(0, 25, clean.shape)
+        noisy = as_bytes(clean + np.random.default_rng(0).normal(0, 25, clean.shape))
         rows[name] = {
             o: quality(clean, sparse.denoise(noisy, 25, data_range=255, objective=o, rng=0))
             for o in OBJECTIVES
@@ -48,6 +50,19 @@ def denoising(report: Report, images: Images) -> None:
         report.target(f"denoise {name}: SSIM over l2", lead, at_least=1e-4)
 
 
+def shot_noise(report: Report, images: Images) -> None:
+    leads = []
+    for image in images.values():
+        clean = image[-256:, :256]
+        noisy = as_bytes(4 * np.random.default_rng(0).poisson(clean / 4))
+        typical = np.sqrt(4 * clean.mean())
+        levels = residual.estimate_noise(noisy), *(typical * np.arange(0.8, 1.25, 0.1))
+        scores = [quality(clean, sparse.denoise(noisy, s, n_iter=0))[0] for s in levels]
+        leads.append(scores[0] - max(scores[1:]))
+    name = "shot noise: least dB over the best single sigma"
+    report.target(name, min(leads), at_least=0, mean=float(np.mean(leads)))
+
+
 def bicubic(image: NDArray, side: int) -> NDArray[np.float64]:
     resized = Image.fromarray(image.astype(np.float32)).resize((side, side), Image.BICUBIC)
     return np.asarray(resized, np.float64)
@@ -58,31 +73,39 @@ def super_resolution(report: Report, images: Images) -> None:
     pair = sparse.train_super_resolution(map(color.rgb2gray, training), rng=0)
     rows = {}
     for name, clean in images.items():
-        small = bicubic(clean, len(clean) // 2)
+        small = as_bytes(bicubic(clean, len(clean) // 2))
         rows[name] = {"bicubic": quality(clean, bicubic(small, len(clean)))}
         for o in OBJECTIVES:
-            large = sparse.super_resolve(small, pair.low, pair.high, data_range=255, objective=o)
+            large = sparse.super_resolve(small, pair, objective=o)
             rows[name][o] = quality(clean, large)
         large = sparse.super_resolve(small, pair.low, 0 * pair.high, data_range=255)
         rows[name]["global_step_alone"] = quality(clean, large)
+        noisy = as_bytes(small + np.random.default_rng(0).normal(0, 5, small.shape))
+        rows[name]["noisy_bicubic"] = quality(clean, bicubic(noisy, len(clean)))
+        rows[name]["noisy"] = quality(clean, sparse.super_resolve(noisy, pair, sigma=5))
     tabulate(report, "2x", rows)
     gain = rows["mean"]["ssim"] - rows["mean"]["bicubic"]
     least = np.min([row["ssim"] - row["bicubic"] for row in rows.values()], axis=0)
     report.target("2x: mean dB over bicubic", gain[0], at_least=0.5, least=float(least[0]))
     report.target("2x: mean SSIM over bicubic", gain[1], at_least=1e-4, least=float(least[1]))
+    lead = min(row["noisy"][1] - row["noisy_bicubic"][1] for row in rows.values())
+    report.target("2x with noise of 5: least SSIM over bicubic", lead, at_least=1e-4)
 
 
 def budgeted_dct(report: Report, images: Images) -> None:
     for per_block in (1, 4, 16):
-        scores = np.array(
-            [
-                sparse.block_dct(
-                    x, per_block * x.size // 64, objective=o, data_range=255
-                ).ssim.mean()
-                for x in images.values()
-                for o in OBJECTIVES
-            ]
-        ).reshape(-1, 2)
+        pairs = []
+        for x, o in itertools.product(images.values(), OBJECTIVES):
+            coded = sparse.block_dct(x, per_block * x.size // 64, objective=o, data_range=255)
+            pairs.append((coded.ssim.mean(), quality(x, coded.approximation)[0]))
+        scores, decibels = np.transpose(pairs).reshape(2, -1, 2)
+        cost = decibels[:, 1] - decibels[:, 0]
+        report.add(
+            f"block DCT, {per_block} a block: dB given up",
+            least=float(cost.min()),
+            mean=float(cost.mean()),
+            most=float(cost.max()),
+        )
         report.target(
             f"block DCT, {per_block} a block: least lead in block SSIM",
             np.min(scores[:, 0] - scores[:, 1]),
@@ -112,5 +135,5 @@ def run(report: Report) -> None:
         name: np.asarray(Image.open(Path(folder, "classic", f"{name}.png")), np.float64)
         for name in CLASSICS
     }
-    for experiment in (denoising, super_resolution, budgeted_dct, similarity):
+    for experiment in (denoising, shot_noise, super_resolution, budgeted_dct, similarity):
         experiment(report, images)
