@@ -76,6 +76,12 @@ def _move_to(cores: frozenset[int]) -> None:
             os.sched_setaffinity(0, cores)
 
 
+def unpin() -> None:
+    """Free a thread of our own from the pin that it inherited."""
+    if BINDING:
+        _move_to(_open_to(_affinity()))
+
+
 @contextlib.contextmanager
 def unpinned() -> Iterator[None]:
     """Give this thread, and those it starts, all of OpenMP's places; then restore its affinity."""

@@ -15,7 +15,7 @@ from ssimfast._core import default_workers
 from ssimfast._measures.options import PlaneNanPolicy, PlaneOptions
 from ssimfast._measures.planes import prepare_planes, score_planes, too_small
 from ssimfast._types import Array, BatchAxis, DataRange, Floats
-from ssimfast._workers import check_workers
+from ssimfast._workers import check_workers, unpin
 
 # Applies a function to each item, perhaps on several threads, and lists the results in order.
 Run = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
@@ -137,7 +137,11 @@ def _threads(count: int) -> Iterator[Run]:
     # SciPy's own `workers` would cover the FFTs only, and does not promise the same bits.
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(count, initializer=lambda: np.seterr(all="ignore")) as pool:
+    def start() -> None:
+        unpin()
+        np.seterr(all="ignore")
+
+    with ThreadPoolExecutor(count, initializer=start) as pool:
         apply = pool.map if count > 1 else map
         yield lambda function, items: list(apply(function, items))
 

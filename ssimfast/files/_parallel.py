@@ -7,7 +7,7 @@ from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
 
-from ssimfast._workers import check_workers, environment_limit, usable_cores
+from ssimfast._workers import check_workers, environment_limit, unpin, usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -29,7 +29,7 @@ def ordered_map(
     if threads == 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, initializer=unpin)
     pending: deque[Future[Result]] = deque()
     source = iter(items)
     try:
