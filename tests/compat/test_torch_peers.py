@@ -272,6 +272,7 @@ def test_fused_ssim():
         fused_ssim(*batches(1, 1, 20, 21), "full")
 
 
+@pytest.mark.skipif(torch.__version__ < "2.13", reason="older compilers cannot follow them")
 def test_they_compile_whole_and_run_on_other_devices():
     from ssimfast.compat import fused_ssim, gaussian_splatting, kornia, pytorch_msssim, torchmetrics
 

@@ -57,7 +57,7 @@ def maps(x, y, convention, data_range=1, mask=None):
         weights = np.where(inside[..., [centre]], weights / weights.sum(-1, keepdims=True), np.nan)
 
         def mean(z):
-            return (weights * z).sum(-1)
+            return np.einsum("...k,...k->...", weights, z)
 
         def centred(z):
             z = z - z[..., [centre]]  # so that a flat window is exactly zero
@@ -65,8 +65,8 @@ def maps(x, y, convention, data_range=1, mask=None):
 
         factor = np.prod(sizes) / (np.prod(sizes) - 1) if convention.sample_covariance else 1
         mx, my, md = mean(a), mean(b), mean(a - b)
-        vx, vy, vd = (factor * mean(centred(z) ** 2) for z in (a, b, a - b))
-        cov = factor * mean(centred(a) * centred(b))
+        a, b, d = centred(a), centred(b), centred(a - b)
+        vx, vy, vd, cov = (factor * mean(z) for z in (a * a, b * b, d * d, a * b))
         c1, c2 = (convention.k1 * data_range) ** 2, (convention.k2 * data_range) ** 2
         under1, under2 = mx**2 + my**2 + c1, vx + vy + c2
         s1, s2 = ratio(2 * mx * my + c1, under1), ratio(2 * cov + c2, under2)
