@@ -16,7 +16,7 @@ examples:
   ssimfast a.png b.png --map where.png --map-of d2
   ssimfast a.tif b.tif --data-range 4095 --mask tissue.png
   ssimfast truth/ results/ --suffix x4 --crop 4 --convention basicsr-y --format csv
-  ssimfast expected/ screenshots/ --metric worst-ssim --min 0.7 --report diff.html
+  ssimfast expected/ screenshots/ --metric worst-ssim --min 0.8 --report diff.html
   ssimfast source.y4m encoded.mp4 --convention ffmpeg --fit scale --pool p1 --min 0.9
   ffmpeg -i encoded.mp4 -f yuv4mpegpipe - | ssimfast source.y4m -
 

@@ -124,7 +124,7 @@ class _Printer:
     def _pooled(self, result: Comparison) -> Record:
         if not result.scores:
             return {"mean": None}
-        pooled = {"pool": self.pool or "mean", **_record(_bare(result))}
+        pooled = {"pool": self.pool or "mean", **_record(self.run.pooled(self.pool or "mean"))}
         place = {"worst_window": result.worst_window} if result.worst_window else {}
         return {"mean": _record(self.run.pooled("mean")), "pooled": pooled, **place}
 

@@ -98,8 +98,8 @@ def _shown_warnings(strict: bool) -> Iterator[list[str]]:
         shown.append(text)
         complain(f"warning: {text}")
 
-    handler = logging.NullHandler()
-    logging.root.addHandler(handler)
+    level = logging.root.manager.disable
+    logging.disable()
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings(
@@ -109,4 +109,4 @@ def _shown_warnings(strict: bool) -> Iterator[list[str]]:
             warnings.showwarning = show
             yield shown
     finally:
-        logging.root.removeHandler(handler)
+        logging.disable(level)

@@ -93,6 +93,12 @@ def test_default_limit_applies_before_decoding(save, run, grey):
         assert run("huge", "huge").fails("huge", "limit of 1,000,000,000")
 
 
+@pytest.mark.parametrize("value", ["7" * 70, 2**32 + 1, -1, 1.5])
+def test_a_number_that_no_sample_can_be(run, value):
+    Path("x.pgm").write_text(f"P2 2 2 5 1 2 3 {value}")
+    assert run("x.pgm", "x.pgm").fails("x.pgm", "do not fit its header")
+
+
 def test_things_that_are_not_pictures(run, pair):
     os.mkdir("folder")
     Path("empty.png").touch()

@@ -167,6 +167,24 @@ def test_nifti(rng, name, version):
     assert compare(name, "turned.nii", data_range=500).scores["ssim"] == pytest.approx(1)
 
 
+def test_flipped_bytes_give_a_score_or_one_error(run, dicom, rng, grey):
+    nibabel, x = pytest.importorskip("nibabel"), grey[0][:16, :16].copy()
+    nibabel.save(nibabel.Nifti1Image(x, np.eye(4)), "x.nii")
+    np.savez("x.npz", x)
+    for name in (
+        *("x.nii", "x.npz", dicom("x.dcm", x, 8)),
+        write("x.jxl", imagecodecs.jpegxl_encode(x, effort=1)),
+        write("x.jp2", imagecodecs.jpeg2k_encode(x)),
+    ):
+        for _ in range(10):
+            damaged = bytearray(Path(name).read_bytes())
+            damaged[rng.integers(min(600, len(damaged)))] ^= int(rng.integers(1, 256))
+            result = run(name, write("bad", damaged), "--max-pixels", 1e5, "--strict")
+            assert (result.status, result.err) == (0, "") or result.fails("bad"), name
+    write("bad", b"\1" + Path("x.nii").read_bytes()[1:])  # which nibabel mends, and logs
+    assert run("x.nii", "bad").err == ""
+
+
 def test_other_formats_are_refused_by_name_in_folders_too(save, run, grey):
     contents = {
         "a.mat": (b"MATLAB 5.0 MAT-file", "MATLAB"),

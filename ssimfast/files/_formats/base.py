@@ -59,7 +59,7 @@ class Reading:
         if (needed := size * (self.copies + spare)) > left:
             raise RefusalError(
                 f"not enough memory: {count:,} pixels need about {needed / 1e6:,.0f} MB, and "
-                f"{left / 1e6:,.0f} MB are available: raise the limit, or use .npy, which is mapped"
+                f"{left / 1e6:,.0f} MB are available: free some, or raise the memory limit"
             )
 
 

@@ -27,7 +27,10 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
             raise ValueError("it holds more than the one image that its header describes")
     else:
         file.seek(header.end())
-        values = np.array(re.sub(rb"#[^\r\n]*", b"", file.read()).split(), dtype=np.uint32)
+        text = re.sub(rb"#[^\r\n]*", b"", file.read())
+        if re.search(rb"[^\d\s]|[1-9]\d{5}", text):
+            raise ValueError("its values do not fit its header")
+        values = np.array(text.split(), dtype=np.uint32)
         if values.size != count:
             raise ValueError(f"it is truncated or damaged: {values.size} values, not {count}")
     if not count or values.max() > peak:
