@@ -24,6 +24,7 @@ from ssimfast.files._parallel import thread_count
 from ssimfast.files._read import opened, read_picture
 from ssimfast.files._results import Comparison, Contents
 from ssimfast.files._scoring import unused
+from ssimfast.files._stills import as_batch, thin_axes
 
 
 def _video(source: Source, options: Options) -> Picture:
@@ -49,6 +50,9 @@ def _picture(source: Source, options: Options) -> Picture:
     elif options.frames:
         valid = None if picture.valid is None else picture.valid[: options.frames]
         picture = replace(picture, pixels=picture.pixels[: options.frames], valid=valid)
+    if thin := thin_axes(picture, options):  # but no axis moves, whatever window may follow
+        leading = thin == (*range(picture.batch, picture.batch + len(thin)),)
+        picture = as_batch(picture, thin) if leading else picture
     picture = replace(picture, alpha=picture.alpha and not picture.named)
     return flattened(picture, BACKGROUNDS[options.background], options.span)
 

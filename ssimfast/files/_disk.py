@@ -36,6 +36,9 @@ class FileError(ValueError):
 class MismatchError(FileError):
     """The pictures were read, and differ in a way that no score can tell."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FileError, self.args  # pickles name only public classes
+
 
 class RefusalError(ValueError):
     """Why a sound file is not read. `blame` adds only the file's name."""

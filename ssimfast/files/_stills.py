@@ -82,7 +82,7 @@ def _same_size(x: Picture, y: Picture, options: Options) -> tuple[Picture, Pictu
     return _part(x, inner), _part(y, inner)
 
 
-def _thin_axes(picture: Picture, options: Options) -> Shape:
+def thin_axes(picture: Picture, options: Options) -> Shape:
     """The axes of a volume that no window fits along, and that can only be taken slice by slice."""
     convention, axes = options.convention, range(picture.batch, picture.pixels.ndim - 1)
     padded = convention.border != "valid" and picture.channels > 1
@@ -94,7 +94,7 @@ def _thin_axes(picture: Picture, options: Options) -> Shape:
     return thin if len(axes) - len(thin) >= 2 else ()
 
 
-def _as_batch(picture: Picture, axes: Shape) -> Picture:
+def as_batch(picture: Picture, axes: Shape) -> Picture:
     batch = picture.batch
     rest = "".join(c for axis, c in enumerate(picture.axes) if axis >= batch and axis not in axes)
     rest = "YX" if "Q" in rest and len(rest) == 2 else rest
@@ -133,8 +133,8 @@ def prepare(sources: Sequence[Source], scorer: Scorer, threads: int) -> Pair:
     with blame(y.name):
         x, y, data_range = align(x, y, options.span, BACKGROUNDS[options.background])
         x, y = _same_size(x, y, options)
-        if thin := _thin_axes(x, options):
-            x, y = _as_batch(x, thin), _as_batch(y, thin)
+        if thin := thin_axes(x, options):
+            x, y = as_batch(x, thin), as_batch(y, thin)
     mask = _both(x.valid, y.valid)
     if mask is not None and not mask.any():
         raise FileError(y.name, "every pixel is masked or has no data, so nothing can be scored")

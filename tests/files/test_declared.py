@@ -83,6 +83,7 @@ def test_stacks_too_thin_for_a_window(save, rng, shape, ending, axes, batch, cha
     result = compare(*both(save, (x, y), ending, metadata={"axes": "TZYX"}), strict=True)
     expected = ssimfast.ssim(x, y, batch_axis=batch, channel_axis=channel).mean()
     assert (result.axes, result.scores["ssim"]) == (axes, pytest.approx(expected))
+    assert read(result.reference).batch_axis == (None if batch == 2 else batch)
 
 
 def test_a_batch_that_would_pass_for_a_volume(save, rng):

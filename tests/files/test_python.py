@@ -37,7 +37,9 @@ def test_what_is_read_goes_into_the_functions(save, score, rgb, grey):
 
 def test_results_and_errors_pickle_under_public_paths(pair, clips):
     result = compare("x.y4m", "y.y4m", min_score=0.5)
-    for value in result, read(pair[0]), FileError("a", "b"):
+    with pytest.raises(FileError) as mismatch:
+        compare("x.y4m", pair[0])
+    for value in result, read(pair[0]), mismatch.value:
         assert b"ssimfast.files._" not in pickle.dumps(value)
     assert pickle.loads(pickle.dumps(result)) == result
     assert str(pickle.loads(pickle.dumps(FileError("a", "b")))) == "a: b"
