@@ -16,14 +16,14 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)
 
 clean = data.camera()[50:306, 130:386]
-noisy = clean + np.random.default_rng(0).normal(0, 15, clean.shape)
+noisy = np.clip(np.rint(clean + np.random.default_rng(0).normal(0, 15, clean.shape)), 0, 255)
 denoised = restoration.denoise_tv_chambolle(noisy, weight=30)
 
 # From here on the clean image plays no part.
 sigma = residual.estimate_sigma(noisy)
 r = noisy - denoised
 tests = {
-    "Kolmogorov-Smirnov": residual.ks_test(r, sigma),
+    "Kolmogorov-Smirnov": residual.ks_test(r, sigma, denoised=denoised),
     "Jarque-Bera": residual.jarque_bera_test(r),
     "Autocorrelation": residual.autocorrelation_test(r),
     "Pearson": residual.pearson_test(denoised, r),

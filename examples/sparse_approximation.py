@@ -16,7 +16,7 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)
 
 clean = data.camera()[96:336, 176:416].astype(float)
-noisy = clean + np.random.default_rng(0).normal(0, 20, clean.shape)
+noisy = np.clip(np.rint(clean + np.random.default_rng(0).normal(0, 20, clean.shape)), 0, 255)
 budget = 2 * clean.size // 64
 
 figure = Figure(figsize=(7.8, 5.7), layout="constrained")

@@ -12,6 +12,7 @@ from ssimfast import Convention, Window, _checks, local_statistics
 from ssimfast._inputs import as_finite
 from ssimfast._inputs.noise import NoiseModel, read_noise
 from ssimfast._inputs.optimizing import Objective, aims_at_ssim, check_callable, ticker
+from ssimfast._inputs.rows import ratio
 from ssimfast._inputs.signals import read_constants
 from ssimfast._types import DataRange, Floats, Progress
 from ssimfast.residual._correlation import autocorrelation_test, pearson_test, spearman_test
@@ -26,8 +27,6 @@ from ssimfast.residual._windows import Grid, read_grid
 Test: TypeAlias = Callable[[Floats, Floats], LocalTestResult]
 TestName = Literal["ks", "jarque-bera", "pearson", "spearman", "autocorrelation", "g"]
 FilterName = Literal["wiener", "lee"]
-
-_MARGIN = 0.005  # of SSIM: a smaller estimated gain may well be a loss
 
 _TESTS: dict[str, Callable[..., LocalTestResult]] = {
     "ks": lambda d, r, sigma, **options: ks_test(r, sigma, denoised=d, **options),
@@ -259,6 +258,8 @@ def boost(
         constants = read_constants(data_range, k1, k2, image)
         read_grid({"noisy": image}, SSIM_WINDOW, grid.channel_axis, fixed=True)
         similarity = SSIMEstimator(seen, constants, SSIM_WINDOW, workers)
+        # A smaller estimated gain of SSIM may well be a loss, the more so in heavy noise.
+        margin = 0.005 + 0.001 * min(float(ratio(seen.mean_variance, constants.c2, 50)), 50)
         rng = 1981 if rng is None else rng
 
     def candidates(start: Floats) -> Iterator[Floats]:
@@ -280,7 +281,7 @@ def boost(
             scores[index] = similarity.probed(candidate, probe, response, 1.0).mean()
             checks[index] = similarity(candidate).mean()
             gain = scores[index] - scores[0] + min(checks[index] - checks[0], 0)
-            better = gain > _MARGIN and errors[index] < errors[0] and scores[index] > scores[best]
+            better = gain > margin and errors[index] < errors[0] and scores[index] > scores[best]
         if index == 0 or better:
             best, winner = index, candidate
         if index % 2:

@@ -1,6 +1,7 @@
 """Goodness of fit: is each window of a residual distributed like the noise?"""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ssimfast import Window
-from ssimfast._inputs.noise import NoiseModel, read_noise
-from ssimfast._types import Floats
+from ssimfast._inputs.advice import warn
+from ssimfast._inputs.noise import NoiseModel, read_noise, typical_level
+from ssimfast._types import Array, Floats
 from ssimfast.residual import _core, _moments
 from ssimfast.residual._decision import Correction, LocalTestResult, run_test
+from ssimfast.residual._observation import Observation
 from ssimfast.residual._tails import Tail, kolmogorov_tail, simulate_tail
 from ssimfast.residual._windows import effective_samples, read_grid
 
@@ -64,6 +67,15 @@ def _ks_tail(window: Window) -> Tail:
     return lambda distance: tail(distance**2)
 
 
+def _unclipped(r: Array, denoised: Array, noise: NoiseModel, channel_axis: int | None) -> Floats:
+    """The residual that the noisy image would have left, had it not been clipped."""
+    noisy = np.add(r, denoised, dtype=np.float64)
+    # Clipped pixels are known by being equal, which the sum's rounding would hide.
+    unit = 2.0 ** (math.frexp(typical_level(noise, noisy))[1] - 20)
+    seen = Observation(np.rint(noisy / unit) * unit, noise, channel_axis)
+    return r + (seen.latent - seen.noisy)
+
+
 def ks_test(
     r: ArrayLike,
     sigma: float | NoiseModel | None = None,
@@ -85,7 +97,8 @@ def ks_test(
     sigma : float or NoiseModel, optional
         The standard deviation of zero-mean Gaussian noise, or the result of `estimate_noise`.
     denoised : array_like, optional
-        The denoised image. A `NoiseModel` with gain needs it, for the level at each pixel.
+        The denoised image. A `NoiseModel` with gain needs it, for the level at each pixel,
+        and so does a noisy image that was clipped.
     distribution : SciPy distribution, optional
         In place of `sigma`, any continuous law with its parameters set.
     window : int or Window
@@ -119,6 +132,10 @@ def ks_test(
     given = {"r": r} if denoised is None else {"r": r, "denoised": denoised}
     grid, images = read_grid(given, window, channel_axis)
     cdf = _resolve_cdf(sigma, distribution, denoised is not None)
+    if images[0].dtype.kind == "u" and distribution is None:
+        warn("r is unsigned, so its negative half is lost: pass noisy.astype(float) - denoised")
+    if denoised is not None and distribution is None and all(np.isfinite(i).all() for i in images):
+        images = _unclipped(images[0], images[1], read_noise(sigma), grid.channel_axis), images[1]
 
     def measure(*blocks: Floats) -> tuple[Floats, Floats]:
         distance = _core.kolmogorov(cdf(*blocks), grid.window, workers)

@@ -166,7 +166,8 @@ def fit_line(patches: Patches, black: float) -> NoiseModel:
     if line.cost > 2 * free.cost + 8:  # the noise dies out above `black`: a sensor's pedestal
         slope, base = free.x
         return NoiseModel(slope * unit / reach, 0, black - reach * base / slope)
-    return NoiseModel(line.x[0] * unit / reach, math.sqrt(line.x[1] * unit), black)
+    slope, base = np.where(line.x > 1e-6, line.x, 0)  # the solver only nears its bounds
+    return NoiseModel(slope * unit / reach, math.sqrt(base * unit), black)
 
 
 def louder_share(patches: Patches, noise: NoiseModel) -> float:

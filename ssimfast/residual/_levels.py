@@ -17,8 +17,8 @@ from ssimfast.residual._windows import read_grid
 
 _PLENTY = 2**16  # patches
 _JUDGED = 1024  # fewer patches than this cannot show that noise is not what it should be
-# White noise on a photograph gives 0.83, or a little more when faint. Blurring it gives 2 and up.
-_COLOURED = 1.35
+# White noise on a photograph gives 0.83, or a little more when faint. A half-pixel blur gives 1.3.
+_COLOURED = 1.2
 _UNEVEN = 0.1  # of the patches
 
 

@@ -18,7 +18,11 @@ _PROBE, _FINE_PROBE = 0.1, 0.005  # as shares of the noise's level
 
 def apply(function: Filter, image: Floats, name: str) -> Floats:
     """Call a user's filter. It may write to its argument, or reuse its result's memory."""
-    output = function(image.copy())
+    try:
+        output = function(image.copy())
+    except Exception as error:
+        error.add_note(f"{name} is given a float64 image: if it needs another type, convert inside")
+        raise
     if output is None:
         raise TypeError(f"{name} returned None: it must return the filtered image")
     result = as_finite(output, f"the output of {name}")

@@ -10,7 +10,7 @@ from sensor import shoot
 
 import ssimfast
 from ssimfast import SSIMWarning
-from ssimfast.residual import NoiseModel, boost, estimate_quality, tune_denoiser
+from ssimfast.residual import NoiseModel, boost, estimate_quality, ks_test, tune_denoiser
 
 restoration = pytest.importorskip("skimage.restoration")
 pytestmark = pytest.mark.filterwarnings("error::ssimfast.SSIMWarning")
@@ -138,3 +138,13 @@ def test_boost_with_shot_noise(camera, rng, blur):
     result = boost(noisy, blur, NoiseModel(4, 0), n_iter=1, objective="l2", rng=1)
     assert result.scores.min() == pytest.approx(np.mean((result.image - camera) ** 2), rel=0.1)
     assert psnr(camera, result.image) > psnr(camera, blur(noisy / 1)) + 1
+
+
+def test_clipping_does_not_count_against_a_perfect_residual(camera, rng):
+    clean = camera / 5
+    noisy = shoot(clean, 0, 25, rng)
+    assert ks_test(noisy - clean, 25, denoised=clean).share_rejected == pytest.approx(
+        0.05, abs=0.02
+    )
+    with pytest.warns(SSIMWarning, match="unsigned"):
+        ks_test(noisy - clean.astype(np.uint8), 25)
