@@ -15,6 +15,11 @@ from ssimfast.cli._terminal import complain
 from ssimfast.files._advice import as_flags, prefix
 from ssimfast.files._disk import describe
 
+_ESTIMATE_NOISE = re.compile(
+    r"use estimate_noise(, and pass its result as sigma)?"
+    r"|pass the result of estimate_noise as sigma"
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the ``ssimfast`` command.
@@ -93,6 +98,8 @@ def _shown_warnings(strict: bool) -> Iterator[list[str]]:
         text = re.sub(
             r"(?<=pass )(data_range|sigma)=", lambda found: prefix(found[1]), str(message)
         )
+        text = _ESTIMATE_NOISE.sub("pass --shot-noise", text)
+        text = text.replace("measure it with estimate_sigma or estimate_noise", "leave out --sigma")
         if strict and isinstance(message, SSIMWarning):
             raise SSIMWarning(f"{text} (an error under --strict)")
         shown.append(text)

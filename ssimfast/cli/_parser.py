@@ -88,7 +88,13 @@ def new_parser(command: str, description: str, epilog: str, **files: str) -> Par
             help="how to print the results (default: text)",
         )
     if command in ("denoise", "residual"):
-        parser.add_argument(
+        noise = parser.add_mutually_exclusive_group()
+        noise.add_argument(
+            "--shot-noise",
+            action="store_true",
+            help="estimate noise that grows with the light: variance = gain * value + sigma^2",
+        )
+        noise.add_argument(
             "--sigma",
             type=positive,
             help="the noise's standard deviation, in NOISY's units (default: estimate it)",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ssimfast._inputs.noise import NoiseModel, typical_level
 from ssimfast._inputs.picture import BACKGROUNDS, Picture
 from ssimfast._types import Array
 from ssimfast.cli._report import REPORTS
@@ -24,19 +25,23 @@ def _load(options: Namespace, *paths: str) -> tuple[Picture, Picture, float]:
     return load(paths, reading, options.data_range, BACKGROUNDS[options.background])
 
 
-def _sigma(options: Namespace, noisy: Picture) -> float:
+def _noise(options: Namespace, noisy: Picture) -> tuple[NoiseModel, dict[str, float]]:
+    """The noise that is stated or estimated, and its figures in the file's own units."""
     if options.sigma is not None:
-        return options.sigma * noisy.gain
-    from ssimfast.residual import estimate_sigma
+        return NoiseModel(0, options.sigma * noisy.gain), {"sigma": options.sigma}
+    from ssimfast.residual import estimate_noise, estimate_sigma
 
     (noisy,) = as_grey(noisy)
+    array, axis = noisy.array, noisy.channel_axis
     with blame(noisy.name):
-        sigma = estimate_sigma(
-            noisy.array, channel_axis=noisy.channel_axis, workers=options.workers
-        )
-    if not sigma:
+        if options.shot_noise:
+            noise = estimate_noise(array, channel_axis=axis)
+        else:
+            noise = NoiseModel(0, estimate_sigma(array, channel_axis=axis, workers=options.workers))
+    if not (noise.sigma or noise.gain):
         raise FileError(noisy.name, "no noise was found: give its level with --sigma")
-    return sigma
+    names = ("sigma", "gain")[: 1 + options.shot_noise]
+    return noise, {name: getattr(noise, name) / noisy.gain for name in names}
 
 
 def morph(options: Namespace) -> None:
@@ -103,13 +108,13 @@ def denoise(options: Namespace) -> None:
     _write.check_shape(options.output, noisy.pixels.shape)
     store = Store(options.output, noisy, data_range)
     (noisy,) = as_grey(noisy)
-    sigma = _sigma(options, noisy)
+    noise, figures = _noise(options, noisy)
     if options.sigma is None:
-        print(f"estimated sigma {sigma / noisy.gain:.4g}", flush=True)
+        print("estimated", *(f"{name} {value:.4g}" for name, value in figures.items()), flush=True)
     with blame(noisy.name), progress("steps") as show:
         result = method(
             noisy.array,
-            sigma,
+            noise,
             data_range=data_range,
             channel_axis=noisy.channel_axis,
             workers=options.workers,
@@ -129,11 +134,15 @@ def residual(options: Namespace) -> None:
         _write.check_output(outputs, options.map, _write.STILLS)
     noisy, denoised, data_range = _load(options, options.noisy, options.denoised)
     noisy, denoised = as_grey(noisy, denoised)
-    sigma = _sigma(options, noisy)
+    noise, figures = _noise(options, noisy)
     removed = np.subtract(noisy.array, denoised.array, dtype=np.float64)
     common = {"channel_axis": noisy.channel_axis, "workers": options.workers}
     battery: dict[str, tuple[str, Any, tuple[Any, ...]]] = {
-        "ks": ("Kolmogorov-Smirnov", tests.ks_test, (removed, sigma)),
+        "ks": (
+            "Kolmogorov-Smirnov",
+            partial(tests.ks_test, denoised=denoised.array),
+            (removed, noise),
+        ),
         "jarque_bera": ("Jarque-Bera", tests.jarque_bera_test, (removed,)),
         "autocorrelation": ("Autocorrelation", tests.autocorrelation_test, (removed,)),
         "pearson": ("Pearson", tests.pearson_test, (denoised.array, removed)),
@@ -143,10 +152,10 @@ def residual(options: Namespace) -> None:
     rejected = {}
     with blame(denoised.name), progress("tests") as show:
         quality = tests.estimate_quality(
-            noisy.array, denoised.array, sigma, data_range=data_range, **common
+            noisy.array, denoised.array, noise, data_range=data_range, **common
         )
         scores = {  # in the noisy file's units, as --sigma is
-            "sigma": options.sigma or sigma / noisy.gain,
+            **figures,
             "ssim": quality.ssim,
             "mse": quality.mse / noisy.gain**2,
             "psnr": quality.psnr,
@@ -160,7 +169,9 @@ def residual(options: Namespace) -> None:
         scene = _draw.grey(_average(denoised.array) / data_range)
         panels = {
             "Denoised": scene,
-            "Residual": _draw.grey(0.5 + _average(removed) / (6 * sigma)),
+            "Residual": _draw.grey(
+                0.5 + _average(removed) / (6 * typical_level(noise, noisy.array))
+            ),
             **{title: _draw.mark(scene, _average(where)) for title, where in rejected.items()},
         }
         _write.write_picture(outputs, options.map, _draw.sheet(panels, columns=4), 255)

@@ -101,7 +101,8 @@ def test_residual_reports_the_librarys_figures_and_draws_them(save, run, rng):
     scores = run("residual", *names, *options, "--map", "tests.png").json["scores"]
     quality, removed = residual.estimate_quality(noisy, blurred, 15), noisy - 1.0 * blurred
     assert (scores["ssim"], scores["psnr"]) == (quality.ssim, quality.psnr)
-    assert scores["rejected_ks"] == residual.ks_test(removed, 15, alpha=0.01).share_rejected
+    fit = residual.ks_test(removed, 15, alpha=0.01, denoised=blurred)
+    assert scores["rejected_ks"] == fit.share_rejected
     pearson = residual.pearson_test(blurred, removed, alpha=0.01)
     assert scores["rejected_pearson"] == pearson.share_rejected
     sheet = imagecodecs.imread("tests.png").astype(int)
@@ -209,3 +210,19 @@ def test_residual_speaks_in_the_noisy_files_units(save, run, grey, rng, options)
     assert deep["data_range"] == 255
     for name in "sigma", "mse", "psnr":
         assert deep["scores"][name] == pytest.approx(plain["scores"][name])
+
+
+def test_shot_noise_is_advised_by_its_flag_and_denoised_better(save, run, rng):
+    clean = sample_pair()[0]
+    noisy = save("n.png", np.clip(4 * rng.poisson(clean / 4), 0, 255).astype(np.uint8))
+    plain = run("denoise", noisy, "plain.png", "--method", "nonlocal")
+    assert plain.err.rstrip().endswith("pass --shot-noise")
+    shot = run("denoise", noisy, "shot.png", "--method", "nonlocal", "--shot-noise")
+    assert (shot.err, float(shot.out.split()[-1])) == ("", pytest.approx(4, rel=0.2))
+    before, after = (
+        ssimfast.psnr(clean, imagecodecs.imread(f"{n}.png")) for n in ("plain", "shot")
+    )
+    assert after > before + 0.5
+    scores = run("residual", noisy, "shot.png", "--shot-noise", "--format", "json").json["scores"]
+    assert (scores["gain"], scores["psnr"]) == pytest.approx((4, after), rel=0.2)
+    assert run("denoise", noisy, "x.png", "--shot-noise", "--sigma", 3).fails("not allowed")
