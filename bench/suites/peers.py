@@ -30,7 +30,7 @@ IMAGES = {
 TARGETS = [
     ("1080p", "ssimfast float64", "frame-analytics", 3),
     ("1080p", "ssimfast float32", "frame-analytics", 5),
-    ("1080p", "ssimfast box", "fast-ssim", 6),
+    ("1080p", "ssimfast box", "fast-ssim", 6),  # its grey path is slow; calls.py has RGB
     ("64x64", "ssimfast float64", "frame-analytics", 3),
 ]
 
@@ -65,6 +65,7 @@ def contenders(
         "ssimfast float64": ("gaussian", ours),
         "ssimfast float32": ("gaussian", partial(ours, dtype="float32")),
         "ssimfast box": ("box", partial(ours, convention="skimage")),
+        "ssimfast box float32": ("box", partial(ours, convention="skimage", dtype="float32")),
     }
     if metrics := peers["skimage.metrics"]:
         default = partial(metrics.structural_similarity, x, y, channel_axis=axis)
