@@ -39,6 +39,20 @@ def test_interleaved_bytes_under_a_box_of_seven(rng, border):
             assert abs(squares - np.mean(np.square(want))) <= 2 * tolerance
 
 
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("convention", [SEVEN, WANG, "ffmpeg", Convention(window=box(8))])
+def test_bytes_beside_an_image_change_no_bit(rng, convention, channels):
+    for width in range(11, 30):
+        pair = rng.integers(0, 256, (2, 12, width, channels), np.uint8)
+        scores = set()
+        for _ in range(12):
+            canvas = rng.integers(0, 256, (2, 13, 99, channels), np.uint8)
+            views = canvas[:, :12, 9 : 9 + width]
+            views[...] = pair
+            scores.add(ssim(*views, channel_axis=-1, convention=convention))
+        assert len(scores) == 1
+
+
 def test_interleaved_bytes_in_a_batch_on_any_workers(rng):
     x, y, _ = noisy_pair(rng, (2, 300, 700, 3), np.uint8)
     options = {"convention": SEVEN, "batch_axis": 0}

@@ -71,9 +71,11 @@ SF_INLINE void R(sevens_row)(const sf_columns *columns, const uint32_t *keep, pt
         if (i < lanes) sum_sevens(sums + i, gap, now);
         if (i) R(finish_sevens)(before, c1, c2, pooled, out + i - INT_LANES);
         if (!pooled || i == lanes || (keep[i] && keep[3 * PHASE + i + INT_LANES - 1])) continue;
-        SF_UNROLL for (int k = 0; k < 8; k++) { /* near the ends, not every lane is a window */
-            uint32_t *top = now->lanes[k / 2][k % 2 * 2];
-            int_store(top, int_and(int_load(top), int_load(keep + k / 2 * PHASE + i)));
+        /* Near the ends, not every lane is a window. Their bottoms are cleared too: those are
+         * shared, and so would sway a true window's rounding. */
+        SF_UNROLL for (int k = 0; k < 16; k++) {
+            uint32_t *term = now->lanes[k / 4][k % 4];
+            int_store(term, int_and(int_load(term), int_load(keep + k / 4 * PHASE + i)));
         }
     }
 }
