@@ -1,5 +1,6 @@
 """`read` and `compare`, and how they differ from the command only in their words."""
 
+import io
 import os
 import pickle
 import sys
@@ -35,12 +36,18 @@ def test_what_is_read_goes_into_the_functions(save, score, rgb, grey):
         ssimfast.ssim(*names)
 
 
+class PublicOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert not (module.startswith("ssimfast") and "._" in module)
+        return super().find_class(module, name)
+
+
 def test_results_and_errors_pickle_under_public_paths(pair, clips):
     result = compare("x.y4m", "y.y4m", min_score=0.5)
     with pytest.raises(FileError) as mismatch:
         compare("x.y4m", pair[0])
     for value in result, read(pair[0]), mismatch.value:
-        assert b"ssimfast.files._" not in pickle.dumps(value)
+        assert isinstance(value, type(PublicOnly(io.BytesIO(pickle.dumps(value))).load()))
     assert pickle.loads(pickle.dumps(result)) == result
     assert str(pickle.loads(pickle.dumps(FileError("a", "b")))) == "a: b"
 
