@@ -50,6 +50,7 @@ SF_INLINE void add_pixels(int_vec a, int_vec b, int_vec sums[4]) {
     const int_vec s = int_add16(a, b), d = int_sub16(a, b);
     sums[0] = int_add16(sums[0], s), sums[1] = int_add(sums[1], int_dot16(s, s));
     sums[2] = int_add16(sums[2], d), sums[3] = int_add(sums[3], int_dot16(d, d));
+    SF_UNROLL for (int k = 0; k < 4; k++) SF_HERE(sums[k]);
 }
 
 /* A window of 8 with a stride of 4 is made of 2 x 2 blocks of 4 x 4. Add the next row of blocks to
