@@ -208,3 +208,19 @@ def test_other_formats_are_refused_by_name_in_folders_too(save, run, grey):
     names = [*(name for _, name in contents.values()), "Zarr"]
     assert all(name in error for name, error in zip(names, result.json["errors"], strict=True))
     assert run("ref/paper.pdf", "out/fine.png").fails("PDF is not supported")
+
+
+@pytest.mark.parametrize("kind", ["j2k", "jp2", "jxl", "bmp", "pbm", "ppm", "tif", "webp", "gif"])
+def test_a_run_of_pictures_is_not_scored_by_its_first(save, pipe, rgb, kind):
+    def encoded(image):
+        if kind == "jxl":
+            return imagecodecs.jpegxl_encode(image, lossless=True, effort=1)
+        name = save(f"one.{kind}", image[..., 0] > 99 if kind == "pbm" else image)
+        return Path(name).read_bytes()
+
+    first, second = map(encoded, rgb)
+    assert read(write("one", first)).pixels.shape[:2] == (48, 64)
+    pipe(write("run", first + second))
+    for name in "run", "-":
+        with pytest.raises(FileError, match=r"it holds (several|2|more than)"):
+            read(name)

@@ -17,10 +17,10 @@ from ssimfast.files._formats import (
     webp,
 )
 from ssimfast.files._formats.base import Format
-from ssimfast.files._formats.containers import asf, boxes, flv, matroska, mxf, riff
+from ssimfast.files._formats.containers import asf, bmp, boxes, flv, matroska, mxf, riff
 from ssimfast.files._formats.decoders import Plugin
 
-_WEBP, _GIF = Plugin("WebP"), Plugin("Gif")
+_WEBP, _GIF, _BMP = Plugin("WebP"), Plugin("Gif"), Plugin("Bmp")
 RAW = Format("raw video", "yuv|raw|rgb|gray|nv12|i420|p010", demuxers="rawvideo")
 
 # The first signature that matches wins.
@@ -42,9 +42,9 @@ FORMATS = (
         jpeg2000.walk,
         jpeg2000.read,
     ),
-    Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", read=Plugin("Bmp").read),
+    Format("BMP", "bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", bmp, _BMP.read),
     Format("GIF", "gif", rb"GIF8[79]a", gif.walk, _GIF.read, _GIF.frames),
-    Format("PBM", "pbm", rb"P[14]\s+[#\d]", read=Plugin("Ppm").read, listed=""),
+    Format("PBM", "pbm", rb"P[14]\s+[#\d]", pnm.walk_bitmap, Plugin("Ppm").read, listed=""),
     Format("PNM", "p[gpn]m", rb"P[2356]\s+[#\d]", read=pnm.read, listed="PGM/PPM"),
     Format("PFM", "pfm", rb"P[Ff]\s+\d+\s+\d+\s", read=pfm.read),
     Format("NPY", "npy", rb"\x93NUMPY", read=npy.read, listed=".npy"),

@@ -107,3 +107,9 @@ def read_at(file: BinaryIO, start: int, count: int) -> bytes:
         raise EOFError("the file is truncated")
     file.seek(start)
     return file.read(count)
+
+
+def check_alone(file: BinaryIO, end: int, length: int = 4) -> None:
+    """Refuse a file whose first `length` bytes recur at the `end` at which its decoder stops."""
+    if 0 < end < size_of(file) - 8 and read_at(file, end, length) == read_at(file, 0, length):
+        raise RefusalError("it holds several pictures: save each as its own file, or make a video")

@@ -4,7 +4,11 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ssimfast.files._formats.base import read_at, size_of
+from ssimfast.files._formats.base import check_alone, read_at, size_of
+
+
+def bmp(file: BinaryIO) -> None:
+    check_alone(file, int.from_bytes(read_at(file, 2, 4), "little"))
 
 
 def riff(file: BinaryIO) -> None:

@@ -2,7 +2,7 @@
 
 from typing import BinaryIO
 
-from ssimfast.files._formats.base import read_at
+from ssimfast.files._formats.base import check_alone, read_at
 
 
 def walk(file: BinaryIO) -> bool:
@@ -22,4 +22,5 @@ def walk(file: BinaryIO) -> bool:
         while length := read_at(file, start, 1)[0]:
             start += length + 1
         start += 1
+    check_alone(file, start + 1)
     return frames > 1

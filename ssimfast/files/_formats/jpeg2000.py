@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 from ssimfast._inputs.colors import SRGB
 from ssimfast._inputs.picture import Picture
 from ssimfast.files._disk import RefusalError
-from ssimfast.files._formats.base import Reading, read_at, size_of
+from ssimfast.files._formats.base import Reading, check_alone, read_at, size_of
 from ssimfast.files._formats.containers import each_box
 from ssimfast.files._formats.decoders import decode
 
@@ -30,6 +30,7 @@ def _follow(file: BinaryIO, start: int, end: int) -> None:
             start += 2 + int.from_bytes(read_at(file, start + 2, 2))
         else:  # a length of 0 runs to the end
             start += int.from_bytes(read_at(file, start + 6, 4)) or max(1, end - 2 - start)
+    check_alone(file, start + 2)
 
 
 def header(file: BinaryIO) -> Header:

@@ -8,7 +8,7 @@ import numpy as np
 from ssimfast._extras import require
 from ssimfast._inputs.picture import Picture
 from ssimfast.files._disk import RefusalError
-from ssimfast.files._formats.base import Reading, read_at, size_of
+from ssimfast.files._formats.base import Reading, check_alone, read_at, size_of
 from ssimfast.files._formats.containers import each_box
 from ssimfast.files._formats.decoders import decode
 
@@ -110,6 +110,8 @@ def _stretches() -> bool:
 def read(file: BinaryIO, reading: Reading) -> Picture:
     width, height, bits, extra, alpha, premultiplied = header(file)
     reading.check((width, height), 3 + extra, -(-bits // 8) or 4, spare=1)
+    # Only the decoder knows where it ends, but the frames of a run start alike.
+    check_alone(file, read_at(file, 0, size_of(file)).find(read_at(file, 0, 8), 1))
     peak = 2**bits - 1 if 0 < bits <= 16 and not (bits < 8 and _stretches()) else None
     picture = decode(file, "jpegxl_decode", None, peak)
     if 8 < bits < 16 and _stretches():  # the stored values, whatever the version

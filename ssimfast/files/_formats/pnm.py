@@ -6,12 +6,20 @@ from typing import BinaryIO
 import numpy as np
 
 from ssimfast._inputs.picture import Picture, make_picture
-from ssimfast.files._formats.base import Reading, read_at
+from ssimfast.files._formats.base import Reading, check_alone, read_at
+
+_FIELD = rb"(?:\s|#[^\r\n]*+)++(\d+)"
+
+
+def walk_bitmap(file: BinaryIO) -> None:
+    """PBM, which Pillow decodes."""
+    file.seek(0)
+    if header := re.match(b"P4" + 2 * _FIELD + rb"\s", file.read(1 << 16)):
+        check_alone(file, header.end() + -(-int(header[1]) // 8) * int(header[2]), 2)
 
 
 def read(file: BinaryIO, reading: Reading) -> Picture:
-    field = rb"(?:\s|#[^\r\n]*+)++(\d+)"
-    header = re.match(rb"P(\d)" + 3 * field + rb"\s", file.read(1 << 16))
+    header = re.match(rb"P(\d)" + 3 * _FIELD + rb"\s", file.read(1 << 16))
     if not header:
         raise ValueError("its header is damaged or truncated")
     kind, width, height, peak = map(int, header.groups())

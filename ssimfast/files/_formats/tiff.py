@@ -14,7 +14,7 @@ from ssimfast._types import Array
 from ssimfast.files._advice import warn
 from ssimfast.files._disk import RefusalError
 from ssimfast.files._formats.axes import arrange, of_flat
-from ssimfast.files._formats.base import Reading, read_at
+from ssimfast.files._formats.base import Reading, check_alone, read_at
 from ssimfast.files._formats.decoders import Plugin
 
 _PHOTOMETRIC, _ORIENTATION, _MAXIMUM, _ICC, _NODATA, _DNG = 262, 274, 281, 34675, 42113, 50706
@@ -140,10 +140,13 @@ def _check_complete(tiff: Any, file: BinaryIO) -> None:
     images = (tiff.imagej_metadata or {}).get("images", 1) if len(pages) == 1 else 1
     if images > 1 and pages.first.is_contiguous:
         read_at(file, pages.first.dataoffsets[0] + images * pages.first.nbytes, 0)
+    end = pages.next_page_offset + tiff.tiff.offsetsize
     for page in pages:
         if not page.dataoffsets or len(page.dataoffsets) != len(page.databytecounts):
             raise EOFError("the file is truncated")
-        read_at(file, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), 0)
+        end = max(end, *map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
+    read_at(file, end, 0)
+    check_alone(file, end)
 
 
 def _interpret(pixels: Array, page: Any, tiff: Any, reading: Reading) -> Picture:

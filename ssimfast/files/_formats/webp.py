@@ -5,7 +5,7 @@ from typing import BinaryIO
 from ssimfast._inputs.colors import declared
 from ssimfast._inputs.picture import Picture
 from ssimfast._inputs.pillow import exif_orientation
-from ssimfast.files._formats.base import Reading, read_at
+from ssimfast.files._formats.base import Reading, check_alone, read_at
 from ssimfast.files._formats.containers import riff
 from ssimfast.files._formats.decoders import Plugin, decode
 
@@ -13,6 +13,7 @@ from ssimfast.files._formats.decoders import Plugin, decode
 def walk(file: BinaryIO) -> bool:
     riff(file)
     head = read_at(file, 0, 21)
+    check_alone(file, 8 + int.from_bytes(head[4:8], "little"))
     return head[12:16] == b"VP8X" and bool(head[20] & 2)
 
 
