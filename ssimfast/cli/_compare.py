@@ -134,7 +134,7 @@ class _Printer:
             what = "file that is hidden or is no picture" if count == 1 else "hidden or other files"
             self.report.remark(f"left out {count} {what}: {names}")
         equal = result.summary["psnr"].infinite if "psnr" in result.summary else 0
-        if 0 < equal < self.report.rows and self.pool in (None, "mean"):
+        if 0 < equal < self.report.rows and self.pool in (None, "mean", "harmonic"):
             self.report.remark(f"the mean psnr leaves out {equal} equal pair{'s' * (equal > 1)}")
 
     def _write_page(self, result: Comparison) -> None:

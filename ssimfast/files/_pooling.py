@@ -27,13 +27,14 @@ def _percentile(ordered: Any, share: float) -> float:
 
 
 def _pool(values: Sequence[float], pool: str, similarity: bool) -> float:
-    if pool == "mean":  # one equal pair has infinite PSNR, which would hide all the others
-        count = sum(value < math.inf for value in values)
+    # One equal pair has infinite PSNR, which would lift either mean above all the others.
+    count = sum(value < math.inf for value in values)
+    if pool == "mean":
         return sum(value for value in values if value < math.inf) / count if count else math.inf
     if pool == "harmonic":
         if (least := min(values)) <= 0 or least == math.inf:
             return least
-        return len(values) / sum(1 / value for value in values)
+        return count / sum(1 / value for value in values)
     share = percentile(pool) or 0  # counted from the worst
     return _percentile(np.sort(values), share if similarity else 100 - share)
 

@@ -102,6 +102,9 @@ def test_a_folder_with_an_equal_pair(save, run, grey):
     result = run(*options)
     assert result.out.split()[-1] == f"{(good + bad) / 2:.6f}"
     assert "leaves out 1 equal pair" in result.err
+    harmonic = run(*options, "--pool", "harmonic")
+    assert harmonic.out.split()[-1] == f"{stats.hmean([good, bad]):.6f}"
+    assert "leaves out 1 equal pair" in harmonic.err
     report = run(*options, "--format", "json").json
     assert [pair["passed"] for pair in report["pairs"]] == [True, True, False]
     summary = report["summary"]["psnr"]
