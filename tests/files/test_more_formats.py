@@ -60,8 +60,30 @@ def test_jpeg_xl_of_12_bits_whatever_the_decoders_version():
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_alpha_in_jpeg_xl_and_2000(save, rng, dtype):
     x = rng.integers(0, np.iinfo(dtype).max, (16, 20, 4), dtype)
-    for data in imagecodecs.jpegxl_encode(x, lossless=True), imagecodecs.jpeg2k_encode(x):
+    bare = imagecodecs.jpeg2k_encode(x, codecformat="j2k")
+    for data in imagecodecs.jpegxl_encode(x, lossless=True), bare:
         np.testing.assert_array_equal(read(write("x", data)).pixels, read(save("x.png", x)).pixels)
+
+
+def test_a_fourth_component_of_jpeg_2000_is_what_its_boxes_say(save, rng):
+    x, y = rng.integers(0, 256, (2, 16, 20, 4), np.uint8)
+    shown = read(save("x.png", x)).pixels
+    np.testing.assert_array_equal(read(save("alpha.jp2", x)).pixels, shown)
+    write("x.jp2", imagecodecs.jpeg2k_encode(x, codecformat="jp2"))  # which names no alpha
+    write("y.jp2", imagecodecs.jpeg2k_encode(y, codecformat="jp2"))
+    bands = ssimfast.ssim(x, y, channel_axis=-1, dtype="float64")
+    assert compare("x.jp2", "y.jp2").scores["ssim"] == pytest.approx(bands, abs=1e-12)
+    assert compare("x.png", "x.jp2").scores["ssim"] == 1
+
+    def in_space(number):
+        data = bytearray(Path("x.jp2").read_bytes())
+        data[data.index(b"colr") + 10] = number
+        return write("space.jp2", data)
+
+    inks = np.rint((255 - x[..., :3]) * (1 - x[..., 3:] / 255))
+    np.testing.assert_array_equal(read(in_space(12)).pixels, inks)
+    with pytest.raises(FileError, match="colour space"):
+        read(in_space(14))
 
 
 def test_jpeg_xl_of_floats_or_frames(rng):
