@@ -137,6 +137,7 @@ def test_raw_video(run, pipe, clips):
     assert run("y.yuv", "y.yuv", "--raw", "64x46:yuv420p").fails("whole number", "--raw 64x46")
     assert run("y.yuv", "y.yuv", "--raw", "64x48:yuv").fails("-pix_fmts")
     assert run("y.yuv", "y.yuv", "--raw", "64x48").fails("WxH:FORMAT")
+    assert run("y.yuv", "y.yuv", "--raw", "32x48:yuv420p10le").fails("past the 10 bits of --raw")
     Path("cut").write_bytes(data[:-9])
     pipe("cut")
     assert run("x.y4m", "-", "--raw", "64x48:yuv420p").fails("standard input", "whole number")

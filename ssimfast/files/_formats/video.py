@@ -108,6 +108,12 @@ def _check_raw(source: Source, file: BinaryIO, reading: Reading, packet: Any) ->
         raise FileError(source.name, f"{cause}: check that, or whether it is truncated")
 
 
+def _check_depth(name: str, reading: Reading, frame: Frame) -> None:
+    if any(int(plane.max()) >> frame.bits for plane in frame.planes.values()):
+        cause = f"holds values past the {frame.bits} bits of {option('raw', reading.raw)}"
+        raise FileError(name, f"{cause}: check the depth, byte order and layout")
+
+
 def read_video(source: Source, reading: Reading, threads: int) -> Generator[Frame, None, None]:
     """The frames of the first video stream, upright and in display order."""
     name, kind, av = source.name, source.format, _import_av(source)
@@ -160,6 +166,8 @@ def read_video(source: Source, reading: Reading, threads: int) -> Generator[Fram
                 count += 1
                 reading.check((frame.width, frame.height), itemsize=0)
                 result = unpack(frame, stream.frames)._replace(rate=rate)
+                if kind is RAW and count == 1:
+                    _check_depth(name, reading, result)
                 if stamped:
                     result = copy.deepcopy(result)
                 if frame.is_corrupt or (stamped and damage.stamp(frame)):
