@@ -14,7 +14,7 @@ from ssimfast.files._advice import option, warn
 from ssimfast.files._align import align, check_size, missing_range
 from ssimfast.files._convert import resize
 from ssimfast.files._disk import FileError, MismatchError, blame
-from ssimfast.files._formats.base import Source
+from ssimfast.files._formats.base import Calibrated, Source
 from ssimfast.files._options import Options
 from ssimfast.files._parallel import ordered_map
 from ssimfast.files._read import read_pictures
@@ -36,10 +36,29 @@ def _turned_like(picture: Picture, like: Picture) -> Picture:
     """`picture` with its anatomical axes in the order and the sense of `like`'s."""
     ours, theirs, batch = picture.directions, like.directions, picture.batch
     order = [batch + max(ours.find(c), ours.find(_OPPOSITE[c])) for c in theirs]
-    if ours == theirs or sorted(order) != [*range(batch, batch + len(ours))] or not ours:
+    if sorted(order) != [*range(batch, batch + len(ours))] or not ours:
         return picture
     flips = tuple(batch + axis for axis, code in enumerate(theirs) if code not in ours)
-    return _viewed(picture, lambda a: np.flip(a.transpose(*range(batch), *order, -1), flips))
+    turned = _viewed(picture, lambda a: np.flip(a.transpose(*range(batch), *order, -1), flips))
+    return replace(turned, axes=picture.axes[:batch] + like.axes[like.batch :], directions=theirs)
+
+
+def _advise_on_places(x: Picture, y: Picture, arrays: bool) -> None:
+    """Speak if the files say that samples with one index are not alike. `arrays` say nothing."""
+    if x.pixels.shape[:-1] != y.pixels.shape[:-1]:
+        return
+    ours, theirs = (p.directions if x.directions and y.directions else "" for p in (y, x))
+    if not (ours or arrays) and ("XY" in x.axes) != ("XY" in y.axes):
+        ours, theirs = (p.axes.replace("Q", "Z") for p in (y, x))
+    stored = "and they are scored as stored"
+    if ours != theirs:
+        warn(y.name, f"has the axes {ours} but {x.name} has {theirs}, {stored}: convert one")
+    if isinstance(x, Calibrated) and isinstance(y, Calibrated):
+        for name in (name for name in y.figures if name in x.figures):
+            both = np.array([y.figures[name], x.figures[name]])
+            if np.ptp(both, axis=0).max() > 1e-3 * abs(both).max():
+                ours, theirs = (", ".join(f"{value:.5g}" for value in row) for row in both)
+                return warn(y.name, f"gives {name} {ours} but {x.name} as {theirs}, {stored}")
 
 
 def _both(first: Mask | None, second: Mask | None) -> Mask | None:
@@ -121,8 +140,17 @@ def prepare(sources: Sequence[Source], scorer: Scorer, threads: int) -> Pair:
     x, y = read_pictures(sources, options.reading, threads)
     y = _turned_like(y, x)
     _advise(x, y, options)
+    _advise_on_places(x, y, any(source.format.name in ("NPY", "NPZ", "") for source in sources))
     if x.pixels.ndim != y.pixels.ndim:
         check_size(x, y, f"name the axes with {option('channel_axis')} and {option('batch_axis')}")
+    lined_up = options.fit or options.shortest or options.offset or options.frames
+    if sorted(x.pixels.shape) == sorted(y.pixels.shape) and not lined_up:
+        fix = "turn or transpose one"  # to cut or scale it would give a wrong score
+        if x.pixels.ndim > 3:
+            fix += f", or name an array's frames with {option('batch_axis')}"
+        else:
+            fix += f", or if it is not turned, {fit_advice()}"
+        check_size(x, y, f"the same sides in another order; {fix}")
     # An array that does not say what its axes are follows the file beside it.
     axes = max(x, y, key=lambda picture: (picture.batch, "Q" not in picture.axes)).axes
     x, y = (replace(picture, axes=axes) for picture in (x, y))

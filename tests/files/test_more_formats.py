@@ -189,6 +189,57 @@ def test_nifti(rng, name, version):
     assert compare(name, "turned.nii", data_range=500).scores["ssim"] == pytest.approx(1)
 
 
+def test_dicom_is_turned_to_the_references_orientation(dicom, rng):
+    nibabel, make = pytest.importorskip("nibabel"), pytest.importorskip("pydicom").Dataset
+    x = rng.integers(0, 4096, (12, 14, 16), np.uint16)
+    axial = {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0]}
+    dicom("one", x[0], **axial)
+    dicom("mirrored", x[0, :, ::-1].copy(), ImageOrientationPatient=[-1, 0, 0, 0, 1, 0])
+    groups = [make() for _ in x]
+    for index, group in enumerate(groups):
+        group.PlanePositionSequence = [item := make()]
+        item.ImagePositionPatient = [0, 0, -index]
+    dicom("all", x, PerFrameFunctionalGroupsSequence=groups, **axial)
+    for name, part in ("one.nii", x[:1]), ("all.nii", x):  # as converters lay them out
+        nibabel.save(nibabel.Nifti1Image(part.T[:, ::-1, ::-1], np.diag([-1, 1, 1, 1])), name)
+    for names in ("one", "mirrored"), ("one", "one.nii"), ("all", "all.nii"), ("all.nii", "all"):
+        result = compare(*names, metrics="mse", strict=True)
+        assert (result.scores["mse"], result.axes) == (0, read(names[0]).axes)
+    dicom("coronal", x[0], ImageOrientationPatient=[1, 0, 0, 0, 0, -1])
+    with pytest.warns(ssimfast.SSIMWarning, match="has the axes IL but one has PL"):
+        compare("one", "coronal")
+
+
+def test_nifti_beside_a_file_that_is_laid_out_otherwise(save, run, score, rng):
+    nibabel = pytest.importorskip("nibabel")
+    x = rng.integers(0, 256, (16, 16, 12, 13), np.uint8)
+    for name, part, scale in (
+        ("flat", x[..., 0, 0], 1),
+        ("wide", x[..., 0, 0], 2),
+        ("volume", x[..., 0], 1),
+        ("series", x, 1),
+    ):
+        nibabel.save(nibabel.Nifti1Image(part, np.diag([scale, 1, 1, 1])), f"{name}.nii")
+    assert score("flat.nii", save("flat.npy", x[..., 0, 0])) == 1
+    assert run("flat.nii", save("flat.png", x[..., 0, 0].T), "--strict").fails("axes YX", "XY")
+    assert run("flat.nii", "wide.nii", "--strict").fails("corners in space", "31, 15.5")
+    turned = run("volume.nii", save("volume.tif", x[..., 0].T))
+    assert turned.fails("transpose") and "--fit" not in turned.err
+    assert run("series.nii", save("series.npy", x)).fails("--batch-axis")
+    assert score("series.nii", "series.npy", "--batch-axis", 3) == 1
+
+
+def test_gdals_scales_must_agree(save, run, score, grey):
+    def scaled(name, scale):
+        item = f'<Item name="SCALE" sample="0" role="scale">{scale}</Item>'
+        tag = 42112, "s", 0, f"<GDALMetadata>{item}</GDALMetadata>", True
+        return save(name, grey[0], extratags=[tag])
+
+    assert score(scaled("a.tif", 0.0001), scaled("b.tif", "1e-04")) == 1
+    assert score("a.tif", save("plain.tif", grey[0])) == 1
+    assert run("a.tif", scaled("c.tif", 2.75e-5), "--strict").fails("scale of band 1 as 2.75e-05")
+
+
 def test_flipped_bytes_give_a_score_or_one_error(run, dicom, rng, grey):
     nibabel, x = pytest.importorskip("nibabel"), grey[0][:16, :16].copy()
     nibabel.save(nibabel.Nifti1Image(x, np.eye(4)), "x.nii")

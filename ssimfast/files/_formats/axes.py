@@ -3,6 +3,7 @@
 The letters are those of `Picture.axes`, with C for channels and Q for an axis of unknown meaning.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ssimfast._inputs.picture import BATCH, Picture, make_picture
@@ -81,3 +82,9 @@ def of_flat(picture: Picture, reading: Reading) -> Picture:
     found = arrange(picture.array, "YXC"[: picture.array.ndim], reading)
     alpha = picture.alpha and not found.batch
     return replace(picture, pixels=found.pixels, axes=found.axes, named=found.named, alpha=alpha)
+
+
+def pointing(picture: Picture, codes: Mapping[str, str | None]) -> Picture:
+    """`picture` with the anatomical directions of its spatial axes, if `codes` has them all."""
+    directions = [codes.get(letter) or "" for letter in picture.axes[picture.batch :]]
+    return replace(picture, directions="".join(directions) * all(directions))

@@ -4,7 +4,7 @@ import io
 import math
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, BinaryIO, NamedTuple
 
 from ssimfast._inputs.picture import Picture
@@ -18,6 +18,13 @@ LARGE = 2**23  # decoded bytes, from which memory matters
 
 class CrowdedError(RefusalError):
     """Two such pictures would take too much memory if they were decoded at once."""
+
+
+@dataclass(frozen=True)
+class Calibrated(Picture):
+    """A picture with `figures`, by name, that are not applied, and so must match the other's."""
+
+    figures: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

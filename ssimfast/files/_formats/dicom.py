@@ -9,21 +9,41 @@ from ssimfast._extras import require
 from ssimfast._inputs.picture import Picture
 from ssimfast._types import Array
 from ssimfast.files._disk import RefusalError
-from ssimfast.files._formats.axes import arrange, of_array
+from ssimfast.files._formats.axes import arrange, of_array, pointing
 from ssimfast.files._formats.base import Reading
 
 _TIMED = "FrameTime", "FrameTimeVector", "CineRate"
 
 
+def _item(dataset: Any, frame: int, sequence: str) -> Any:
+    """What holds a frame's fields. Enhanced files keep them in functional groups."""
+    own = (dataset.get("PerFrameFunctionalGroupsSequence") or [])[frame : frame + 1]
+    groups = *own, *(dataset.get("SharedFunctionalGroupsSequence") or [])
+    return next((item for group in groups for item in group.get(sequence) or []), dataset)
+
+
+def _directions(dataset: Any, frames: int) -> dict[str, str]:
+    """Where in the patient each axis points, as far as the file tells."""
+    cosines = _item(dataset, 0, "PlaneOrientationSequence").get("ImageOrientationPatient")
+    if np.shape(cosines) != (6,):
+        return {}
+    vectors = dict(zip("XY", np.array(cosines, float).reshape(2, 3), strict=True))
+    ends = [_item(dataset, frame, "PlanePositionSequence") for frame in (0, frames - 1)]
+    first, last = (item.get("ImagePositionPatient") for item in ends)
+    if np.shape(first) == np.shape(last) == (3,):
+        vectors["Q"] = np.array(last, float) - np.array(first, float)
+    return {
+        letter: ("LPS" if max(vector, key=abs) > 0 else "RAI")[abs(vector).argmax()]
+        for letter, vector in vectors.items()
+        if vector.any()
+    }
+
+
 def _rescales(dataset: Any, frames: int) -> Array:
-    """A slope and an intercept for each frame. Enhanced files keep them in functional groups."""
-    shared = list(dataset.get("SharedFunctionalGroupsSequence") or [])
-    own = list(dataset.get("PerFrameFunctionalGroupsSequence") or [])
+    """A slope and an intercept for each frame."""
     found = []
     for frame in range(frames):
-        groups = own[frame : frame + 1] + shared
-        items = [i for group in groups for i in group.get("PixelValueTransformationSequence") or []]
-        item = items[0] if items else dataset
+        item = _item(dataset, frame, "PixelValueTransformationSequence")
         slope = item.get("RescaleSlope") or dataset.get("DoseGridScaling") or 1
         found.append((float(slope), float(item.get("RescaleIntercept") or 0)))
     return np.array(found)
@@ -77,6 +97,7 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
         picture = of_array(values, f"{stack}YX", reading, span)
     else:
         picture = replace(arrange(values, f"{stack}YX", reading), span=span)
+    picture = pointing(picture, _directions(dataset, frames))
     if valid is None or valid.all():
         return picture
     return replace(picture, valid=arrange(valid, f"{stack}YX", reading).pixels)

@@ -2,14 +2,15 @@
 
 import gzip
 from dataclasses import replace
+from itertools import product
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ssimfast._extras import require
 from ssimfast._inputs.picture import Picture
-from ssimfast.files._formats.axes import of_array
-from ssimfast.files._formats.base import Reading, read_at
+from ssimfast.files._formats.axes import of_array, pointing
+from ssimfast.files._formats.base import Calibrated, Reading, read_at
 
 
 class _Unpacked(gzip.GzipFile):
@@ -40,9 +41,12 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
         pass
     if stored.names:
         array, letters = np.stack([array[name] for name in stored.names], axis=-1), f"{letters}C"
-    picture = of_array(array, letters, reading)
+    picture = replace(of_array(array, letters, reading), alpha=stored.names == tuple("RGBA"))
     placed = image.header["sform_code"] or image.header["qform_code"]
-    codes = dict(zip("XYZ", nibabel.aff2axcodes(image.affine), strict=True)) if placed else {}
-    directions = [codes.get(letter) or "" for letter in picture.axes[picture.batch :]]
-    alpha = stored.names == tuple("RGBA")
-    return replace(picture, alpha=alpha, directions="".join(directions) * all(directions))
+    if not placed:
+        return picture
+    picture = pointing(picture, dict(zip("XYZ", nibabel.aff2axcodes(image.affine), strict=True)))
+    edges = [(-0.5, side - 0.5) for side in (*image.shape, 1, 1)[:3]]
+    corners = np.array([*product(*edges, [1])]) @ image.affine[:3].T
+    extent = [*corners.min(axis=0), *corners.max(axis=0)]
+    return Calibrated(**vars(picture), figures={"its corners in space as": extent})

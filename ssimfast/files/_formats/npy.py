@@ -11,7 +11,7 @@ from ssimfast.files._disk import RefusalError
 from ssimfast.files._formats.axes import of_array
 from ssimfast.files._formats.base import Reading, read_at, size_of
 
-_SEVERAL = "it holds {} arrays, and only one can be scored: save that one alone"
+_SEVERAL = "it holds {}, and only one can be scored: save that one alone"
 
 
 def _header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype[Any]]:
@@ -37,7 +37,7 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     start = file.tell()
     end = start + dtype.itemsize * math.prod(shape)
     if read_at(file, end, min(6, max(0, size_of(file) - end))) == b"\x93NUMPY":
-        raise RefusalError(_SEVERAL.format("several"))
+        raise RefusalError(_SEVERAL.format("several arrays"))
     # Mapped, not loaded: a volume may be larger than memory.
     array = np.memmap(file, dtype, "r", start, shape, "F" if fortran else "C")
     return _picture(np.asarray(array), reading)
@@ -50,7 +50,7 @@ def read_archive(file: BinaryIO, reading: Reading) -> Picture:
         names = archive.namelist()
         if len(names) != 1:
             listed = ", ".join(name.removesuffix(".npy") for name in names[:5])
-            raise RefusalError(_SEVERAL.format(f"{len(names)} ({listed})"))
+            raise RefusalError(_SEVERAL.format(f"{len(names)} arrays ({listed})"))
         with archive.open(names[0]) as member:
             shape, _, dtype = _header(member)
             outline = _picture(np.broadcast_to(np.uint8(0), shape), reading)

@@ -14,15 +14,17 @@ from ssimfast._types import Array
 from ssimfast.files._advice import warn
 from ssimfast.files._disk import RefusalError
 from ssimfast.files._formats.axes import arrange, of_flat
-from ssimfast.files._formats.base import Reading, check_alone, read_at
+from ssimfast.files._formats.base import Calibrated, Reading, check_alone, read_at
 from ssimfast.files._formats.decoders import Plugin
 
 _PHOTOMETRIC, _ORIENTATION, _MAXIMUM, _ICC, _NODATA, _DNG = 262, 274, 281, 34675, 42113, 50706
+_GDAL = 42112
 # Values of the tags PhotometricInterpretation, ExtraSamples and Compression.
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _DIRECT = (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 _FAX, _JPEG, _MOSAIC = (2, 3, 4), (6, 7), 32803
+_SCALING = r'sample="(\d+)" role="(scale|offset)">(-?\d+\.?\d*(?:[eE][-+]?\d+)?)<'
 # Our letters for tifffile's axes. Any other, such as a position or an angle, lists images.
 _ROLES = {"S": "C", "I": "Q", **{letter: letter for letter in "TZYXCQ"}}
 
@@ -63,7 +65,16 @@ def _decode(file: BinaryIO, reading: Reading) -> Picture | None:
         if array.dtype.kind not in "buif":
             raise ValueError(f"it holds {array.dtype} data, and only real numbers are read")
         axes = ("N" if tiff.is_ome else "Q") * (len(stacks) > 1) + axes
-        return _arranged(array, axes, page, tiff, reading)
+        picture = _arranged(array, axes, page, tiff, reading)
+        return Calibrated(**vars(picture), figures=_scaling(page.tags.valueof(_GDAL, "")))
+
+
+def _scaling(metadata: str) -> dict[str, list[float]]:
+    """What GDAL would multiply each band by, and add to it."""
+    figures = {}
+    for band, role, value in re.findall(_SCALING, metadata):
+        figures[f"the {role} of band {int(band) + 1} as"] = [float(value)]
+    return figures
 
 
 def _arranged(array: Array, axes: str, page: Any, tiff: Any, reading: Reading) -> Picture:
