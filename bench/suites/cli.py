@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import struct
 import subprocess
 import sys
 import tempfile
@@ -60,6 +61,7 @@ def stills_memory(report: Report, folder: Path) -> None:
         "tif": {"compression": "tiff_lzw"},
         "jpg": {},
         "webp": {"method": 0},
+        "progressive 4:2:0.jpg": {"progressive": True},
         "progressive 4:4:4.jpg": {"progressive": True, "subsampling": 0},
         "jp2": {"quality_layers": [40], "irreversible": True},
     }.items():
@@ -67,6 +69,25 @@ def stills_memory(report: Report, folder: Path) -> None:
         Image.fromarray(pixels).save(path, **options)
         ratio = memory(path, path) / (2 * pixels.nbytes)
         report.target(f"16 MP RGB pair, {name}: memory over decoded size", ratio, at_most=2)
+
+
+def refusal(report: Report, folder: Path) -> None:
+    """A small file with a canvas of 900 MP, under a limit of 2 GB."""
+    from PIL import Image
+
+    path = folder / "canvas.gif"
+    Image.new("L", (16, 16)).save(path)
+    with path.open("r+b") as file:
+        file.seek(6)
+        file.write(struct.pack("<HH", 30000, 30000))
+
+    def refused() -> None:
+        limited = "sh", "-c", 'ulimit -v 2000000; exec "$@"', "sh", *COMMAND, path, path
+        done = subprocess.run(limited, capture_output=True, text=True, check=False)
+        assert done.returncode == 2 and "MB are available" in done.stderr, done.stderr
+
+    seconds = race({"refusal": refused}, seconds=0, rounds=3)["refusal"]
+    report.target("an image past the memory limit: seconds to refuse it", seconds, at_most=2)
 
 
 def images(report: Report, folder: Path) -> None:
@@ -134,6 +155,7 @@ def run(report: Report) -> None:
         images(report, Path(folder))
         if sys.platform == "linux":
             stills_memory(report, Path(folder))
+            refusal(report, Path(folder))
         if not shutil.which("ffmpeg"):
             report.add("ffmpeg", absent=True)
         elif report.peer("av"):
