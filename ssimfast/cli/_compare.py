@@ -54,10 +54,8 @@ class _Printer:
         self.run, self.pool = run, run.options.pool
         self.names = {"reference": arguments.reference, "distorted": arguments.distorted}
         convention = {"name": arguments.convention, **asdict(run.options.convention)}
-        aligned = ("crop", "fit", "offset", "frames", "shortest", "scales")
-        alignment = {name: value for name in aligned if (value := getattr(run.options, name))}
         header = {"convention": convention, **self.names, "mask": arguments.mask}
-        self.report = REPORTS[arguments.format](header | {"alignment": alignment})
+        self.report = REPORTS[arguments.format](header | {"alignment": run.options.alignment})
 
     def single(self) -> Comparison:
         with progress("frames") as show:

@@ -171,6 +171,12 @@ class Options:
         """A metric that cannot leave pixels out."""
         return next((name for name in self.metrics if not METRICS[name].maskable), None)
 
+    @property
+    def alignment(self) -> dict[str, Any]:
+        """Those that were given of the options that line files up."""
+        names = "crop", "fit", "offset", "frames", "shortest", "scales"
+        return {name: value for name in names if (value := getattr(self, name))}
+
     @cached_property
     def span(self) -> float | None:
         return None if self.data_range is None else read_range(self.data_range).span

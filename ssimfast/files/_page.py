@@ -3,13 +3,15 @@
 import base64
 import html
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ssimfast._convention import PRESETS
 from ssimfast._version import __version__
 from ssimfast.files._compare import Run
 from ssimfast.files._disk import FileError, printable
-from ssimfast.files._options import METRICS
+from ssimfast.files._options import METRICS, Options
 from ssimfast.files._panels import panels
 from ssimfast.files._results import Comparison, number, where
 from ssimfast.files._scoring import Scene
@@ -131,6 +133,19 @@ def _worst(run: Run, result: Comparison, unit: str) -> Iterable[str]:
             yield f'<p class="note">{_text(error)}</p>'
 
 
+def _settings(options: Options) -> list[str]:
+    """The options without which the figures cannot be compared with others."""
+    convention = options.convention
+    like = [name for name, p in PRESETS.items() if replace(p, color=convention.color) == convention]
+    name = min(like, key=lambda name: PRESETS[name] != convention, default="of the caller's own")
+    given = options.alignment | ({} if options.mask is None else {"mask": True})
+    return [
+        f"convention {name}",
+        *[f"colour as {convention.color}"] * (convention.color != "channels"),
+        *(key if value is True else f"{key} {value}" for key, value in given.items()),
+    ]
+
+
 def _parts(run: Run, result: Comparison, faults: Sequence[str]) -> Iterable[str]:
     unit, tally = "pair" if run.kind == "folders" else "frame", run.tally
     yield f"<h1>{_text(result.distorted)} against {_text(result.reference)}</h1>"
@@ -156,6 +171,9 @@ def _parts(run: Run, result: Comparison, faults: Sequence[str]) -> Iterable[str]
     facts = [f"{tally.count:,} {unit}{'s' * (tally.count != 1)}"] * (run.kind != "pair")
     facts += [f"shape {' × '.join(map(str, result.shape))} ({result.axes})"] * bool(result.shape)
     facts += [f"range {result.data_range:g}"] if result.data_range else []
+    facts += _settings(run.options)
+    if run.kind == "folders" and "psnr" in result.summary and result.summary["psnr"].infinite:
+        facts.append("the mean psnr leaves out equal pairs")
     facts += [f"worst window at {where(result.worst_window)}"] if result.worst_window else []
     yield f'<p class="note">{_text("; ".join([*facts, f"ssimfast {__version__}"]))}</p>'
     yield _list("Errors", run.errors) + _list("Warnings", result.warnings)

@@ -98,3 +98,12 @@ def test_video_from_a_pipe_volumes_signals_and_gaps(save, run, pipe, clips, rng)
         assert pictures()[0].shape == (1, *shape)[-2:]
     assert run(*names, "--report", "x.npy").fails("one of the inputs")
     assert run(*names, "--report", "report.txt").fails(".html")
+
+
+def test_it_says_how_the_figures_were_made(pair):
+    for options, words in (
+        ({"convention": "basicsr-y", "crop": 4}, "convention basicsr-y; colour as ycbcr; crop 4;"),
+        ({"luma": True, "mask": pair[0]}, "convention wang2004; colour as luma; mask;"),
+    ):
+        compare(*pair, report="report.html", **options)
+        assert words in Path("report.html").read_text("utf-8")
