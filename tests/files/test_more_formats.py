@@ -268,6 +268,8 @@ def test_other_formats_are_refused_by_name_in_folders_too(save, run, grey):
         "f.h5": (b"\x89HDF\r\n\x1a\n", "HDF5"),
         "g.pt": (b"PK\x03\x04" + bytes(99), "PyTorch"),
         "h.yuv": (bytes(99), "--raw 1920x1080:yuv420p"),
+        "h2.bsq": (bytes(99), "ENVI"),
+        "h3": (b"# vtk DataFile Version 3.0", "VTK"),
         "i.npy.gz": (gzip.compress(b"\x93NUMPY"), "gzip"),
     }
     for folder in "ref", "out":

@@ -49,7 +49,7 @@ FORMATS = (
     Format("PFM", "pfm", rb"P[Ff]\s+\d+\s+\d+\s", read=pfm.read),
     Format("NPY", "npy", rb"\x93NUMPY", read=npy.read, listed=".npy"),
     Format("NPZ", "npz", rb"PK\x03\x04.{26}[^\0]+?\.npy", read=npy.read_archive, listed=".npz"),
-    Format("MP4", "mp4|m4v|mov", rb"....(ftyp|moov|mdat|wide)", boxes, demuxers="mov"),
+    Format("MP4", "mp4|m4v|mov|3gp|mj2", rb"....(ftyp|moov|mdat|wide)", boxes, demuxers="mov"),
     Format("Matroska", "mkv|webm", rb"\x1a\x45\xdf\xa3", matroska, demuxers="matroska"),
     Format("AVI", "avi", rb"RIFF....AVI ", riff, demuxers="avi"),
     Format("Y4M", "y4m", rb"YUV4MPEG2 ", demuxers="yuv4mpegpipe"),

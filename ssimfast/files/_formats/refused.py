@@ -52,6 +52,9 @@ OTHERS = (
     _row("MetaImage", "mh[ad]", rb"ObjectType = Image", _ARRAY),
     _row("MGH", "mg[hz]", None, _ARRAY),
     _row("MRC", "mrcs?", None, _ARRAY),
+    _row("VTK", "vt[ki]", rb"# vtk DataFile", _ARRAY),
+    _row("ENVI, ECW or MrSID", "bil|bip|bsq|ecw|sid", None, "convert it to GeoTIFF"),
+    _row("VSI, OIB or MIRAX", "vsi|oi[bfr]|mrxs", None, "export it as OME-TIFF"),
     _row("CZI, ND2, LIF or DM4", "czi|nd2|lif|dm[34]", rb"ZISRAWFILE", "export it as OME-TIFF"),
     _row("RealMedia", "rm|rmvb", rb"\.RMF\0", "convert it with ffmpeg"),
 )
