@@ -8,6 +8,7 @@ import numpy as np
 from ssimfast import _checks
 from ssimfast._convention import Convention
 from ssimfast._inputs import arrays as _arrays
+from ssimfast._inputs.advice import warn
 from ssimfast._inputs.arrays import as_array
 from ssimfast._inputs.kinds import is_pillow
 from ssimfast._inputs.misfit import check_fit
@@ -83,7 +84,18 @@ def read_images(
     arrays, channel_axis = _arrays.read_images(images, channel_axis, data_range)
     if channel_axis is not None:
         channel_axis = _checks.axis(channel_axis, "channel_axis", ndim or arrays[0].ndim)
+        check_channels(arrays[0], channel_axis)
     return tuple(arrays), channel_axis
+
+
+def check_channels(image: Array, channel_axis: int) -> None:
+    """Warn if an image's colours seem to lie at the other end from `channel_axis`."""
+    other = 2 - channel_axis
+    if image.ndim == 3 and 3 <= image.shape[other] <= 4 < image.shape[channel_axis]:
+        warn(
+            f"shape {image.shape} is read as {image.shape[channel_axis]} channels: if axis "
+            f"{other} holds the channels, pass channel_axis={other}"
+        )
 
 
 def as_planes(image: Array, channel_axis: int | None) -> Array:

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from ssimfast import _checks
 from ssimfast._inputs.arrays import as_array, without_pillow
 from ssimfast._inputs.ranges import Range
-from ssimfast._inputs.signals import as_planes, check_finite, read_constants
+from ssimfast._inputs.signals import as_planes, check_channels, check_finite, read_constants
 from ssimfast._types import Array, DataRange, Floats
 from ssimfast.geometry._kmeans import ssim_kmeans
 from ssimfast.geometry._pairwise import pairwise_distances
@@ -100,7 +100,10 @@ def earth_movers_distance(
                 f"{name} has shape {image.shape} with channel_axis={axis}: pass two 2-D grey "
                 "images, or two 3-D colour images with their channel_axis"
             )
-        planes = as_planes(image, None if axis is None else _checks.axis(axis, "channel_axis", 3))
+        if axis is not None:
+            axis = _checks.axis(axis, "channel_axis", 3)
+            check_channels(image, axis)
+        planes = as_planes(image, axis)
         if (side := min(planes.shape[1:])) < patch:
             raise ValueError(f"{name} has a side of {side}, but patch={patch}: pass patch={side}")
         images.append(planes)

@@ -141,3 +141,18 @@ def test_a_denominator_beyond_float64(size):
     assert_allclose(found, [[0, 1 / size], [1 / size, 0]])
     (curve,) = geometry.normalized_level_set([size, 0], 0.1 / size, q=2)[:1]
     assert_allclose(curve / size, geometry.normalized_level_set([1, 0], 0.1, q=2)[0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        geometry.geodesic,
+        geometry.register,
+        lambda x, y, **options: geometry.earth_movers_distance(x, y, patch=2, **options),
+    ],
+)
+def test_a_channel_axis_at_the_wrong_end_warns(rng, function):
+    x, y = rng.integers(0, 256, (2, 3, 8, 9), np.uint8)
+    function(x, y, channel_axis=0)
+    with pytest.warns(SSIMWarning, match="9 channels.*pass channel_axis=0"):
+        function(x, y, channel_axis=-1)
