@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssimfast._inputs.advice import warn
-from ssimfast._inputs.noise import NoiseModel
+from ssimfast._inputs.noise import NoiseModel, has_alpha
 from ssimfast._inputs.ranges import read_range
-from ssimfast._types import DataRange, Floats
+from ssimfast._types import Array, DataRange, Floats
 from ssimfast.residual import _flats
 from ssimfast.residual._correlation import autocorrelation_test
 from ssimfast.residual._flats import PATCH, Patches
@@ -22,15 +22,17 @@ _COLOURED = 1.2
 _UNEVEN = 0.1  # of the patches
 
 
-def _sample(noisy: Any, alpha: Any, channel_axis: Any, workers: Any) -> tuple[Patches, Patches]:
-    """Patches from all of an image, and those of them that pass the autocorrelation test."""
+def _sample(
+    noisy: Any, alpha: Any, channel_axis: Any, workers: Any
+) -> tuple[Array, Patches, Patches]:
+    """An image's planes, patches from all of them, and those that pass the autocorrelation test."""
     grid, (image,) = read_grid({"noisy": noisy}, PATCH - 1, channel_axis, extra=1, fixed=True)
     rejected = autocorrelation_test(
         image, window=grid.window, alpha=alpha, channel_axis=grid.channel_axis, workers=workers
     ).rejected
     patches, places = _flats.sample_patches(grid.planes(image), _PLENTY)
     passed = patches[~grid.inner(rejected)[places]]
-    return patches, passed if len(passed) >= _flats.ENOUGH else patches
+    return grid.planes(image), patches, passed if len(passed) >= _flats.ENOUGH else patches
 
 
 def _warn_if_coloured(patches: Patches) -> bool:
@@ -48,6 +50,25 @@ def _relative(patches: Patches, noise: NoiseModel) -> Patches:
     """The patches in units of the variance that `noise` gives them."""
     variance = noise.variance(patches.mean)
     return patches.over(variance + (1e-3 * float(variance.mean()) or math.inf))
+
+
+def _warn_if_shared(planes: Array, noise: NoiseModel) -> None:
+    """Warn if the mean of the colours holds more noise than independent channels would leave."""
+    colours = planes[: len(planes) - has_alpha(planes)]
+    if all(np.array_equal(colours[0], plane, equal_nan=True) for plane in colours[1:]):
+        return
+    with np.errstate(invalid="ignore"):
+        brightness = colours.mean(axis=0, dtype=np.float64, keepdims=True)
+    patches = _flats.sample_patches(brightness, 2**13)[0]
+    if len(patches) < _JUDGED:
+        return
+    excess = math.sqrt(len(colours) * _relative(patches, noise).flattest().variance())
+    if excess > 1.4:
+        level = excess * math.sqrt(noise.variance(patches.mean.mean()))
+        warn(
+            "the channels share their noise, as after demosaicing or JPEG, so a colour denoiser "
+            f"given this level will leave much of it: to denoise, pass sigma={level:.3g}"
+        )
 
 
 def check_level(noise: NoiseModel, planes: Floats) -> None:
@@ -104,7 +125,7 @@ def estimate_sigma(
     Warns
     -----
     SSIMWarning
-        If the noise is plainly not white, or not of one level.
+        If the noise is plainly not white, not of one level, or shared between channels.
 
     Examples
     --------
@@ -114,7 +135,7 @@ def estimate_sigma(
     >>> round(estimate_sigma(clean + np.random.default_rng(0).normal(0, 10, clean.shape)))
     10
     """
-    patches, passed = _sample(noisy, alpha, channel_axis, workers)
+    planes, patches, passed = _sample(noisy, alpha, channel_axis, workers)
     if not len(patches):
         return 0.0
     noise = NoiseModel(0, _flats.fit_level(passed))
@@ -133,6 +154,8 @@ def estimate_sigma(
             f"{share:.0%} of noisy holds noise far above {noise.sigma:.3g}, so it has no one "
             "level: use estimate_noise if it follows the light, or take channels or regions apart"
         )
+    else:
+        _warn_if_shared(planes, noise)
     return noise.sigma
 
 
@@ -166,7 +189,8 @@ def estimate_noise(
     Warns
     -----
     SSIMWarning
-        If the noise is plainly not white, or does not follow the line.
+        If the noise is plainly not white, does not follow the line, or is shared between channels;
+        or if the image is too dark to tell shot noise from clipped noise of one level.
 
     Examples
     --------
@@ -179,13 +203,13 @@ def estimate_noise(
     """
     black = 0.0 if data_range is None else read_range(data_range).low
     grid, (image,) = read_grid({"noisy": noisy}, PATCH - 1, channel_axis, extra=1, fixed=True)
-    patches, _ = _flats.sample_patches(grid.planes(image), _PLENTY)
-    if not len(patches):
+    clipped, _ = _flats.sample_patches(grid.planes(image), _PLENTY)
+    if not len(clipped):
         if not np.isfinite(image).all():
             raise ValueError("every window of noisy holds NaN or infinity: replace those values")
         return NoiseModel(0, 0, black)
-    noise = _flats.fit_model(patches, black)
-    patches = patches.unclipped(noise)
+    noise = _flats.fit_model(clipped, black)
+    patches = clipped.unclipped(noise)
     if len(patches) < _JUDGED or _warn_if_coloured(_relative(patches, noise)):
         return noise
     if (share := _flats.louder_share(patches, noise)) > _UNEVEN:
@@ -193,4 +217,14 @@ def estimate_noise(
             f"{share:.0%} of noisy holds noise far above the line that fits the rest: undo any "
             "tone curve, or take channels or regions apart"
         )
+    else:
+        _warn_if_shared(grid.planes(image), noise)
+    if noise.gain and np.mean(image == clipped.limits[0]) > 0.1:
+        # Clipping, too, makes the noise fade towards black.
+        level = _flats.fit_level(clipped)
+        if not _flats.fit_line(clipped.unclipped(NoiseModel(0, level)), black).gain:
+            warn(
+                "noisy is so dark that clipped noise of one level fits it as well as shot noise: "
+                f"unless you know that it counts photons, pass sigma={level:.3g} instead"
+            )
     return noise

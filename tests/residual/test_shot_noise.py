@@ -1,5 +1,7 @@
 """The noise model: fitting it, making it even, and noticing noise that breaks it."""
 
+import io
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,6 +43,31 @@ def test_noise_that_is_not_white_or_not_of_one_level_warns(camera, rng):
             estimate(camera[:128] + 15 * blurred[:128] / blurred.std())
         with pytest.warns(SSIMWarning, match="far above"):
             estimate(100 + halves)
+
+
+def advised_sigma(estimate, noisy, cause):
+    with pytest.warns(SSIMWarning, match=cause) as caught:
+        estimate(noisy, channel_axis=-1)
+    return float(str(caught[0].message).split("pass sigma=")[1].split()[0])
+
+
+@pytest.mark.parametrize("estimate", [estimate_sigma, estimate_noise])
+def test_noise_that_the_channels_share_warns_with_its_level_in_the_brightness(rng, estimate):
+    pillow = pytest.importorskip("PIL.Image")
+    noisy, file = shoot(np.full((96, 96, 3), 128.0), 0, 20, rng), io.BytesIO()
+    pillow.fromarray(noisy).save(file, "JPEG", quality=95)  # which halves the colours' size
+    decoded = np.asarray(pillow.open(file))
+    level = 3**0.5 * decoded.mean(axis=-1).std()
+    assert advised_sigma(estimate, decoded, "share their noise") == pytest.approx(level, rel=0.1)
+    for ordinary in (noisy, noisy[..., [0, 0, 0]], np.dstack([noisy, np.full((96, 96), 255)])):
+        estimate(ordinary, channel_axis=-1)
+
+
+def test_clipped_noise_that_passes_for_shot_noise_warns(camera, rng):
+    sky = pytest.importorskip("skimage.data").hubble_deep_field()[:160, :160]
+    level = advised_sigma(estimate_noise, shoot(sky, 0, 35, rng), "so dark")
+    assert level == pytest.approx(35, rel=0.06)
+    assert estimate_noise(shoot(camera / 5, 4, 0, rng)).gain == pytest.approx(4, rel=0.15)
 
 
 @pytest.mark.parametrize(("gain", "sigma"), [(4, 0), (1, 5), (0, 25), (1e-6, 10)])
