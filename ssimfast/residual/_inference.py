@@ -31,12 +31,13 @@ def _bands(*tiles: Array) -> Iterator[tuple[float, Array, Array]]:
             yield share, y, d
 
 
-def infer_kept(seen: Observation, denoised: Floats) -> float:
-    """The covariance of a denoised image with the noise, from the two images alone.
+def infer_kept(seen: Observation, denoised: Floats) -> tuple[float, float]:
+    """The covariance of a denoised image with the noise, from the two images alone, and a doubt.
 
     In each small window of each band the denoiser is taken for a plain gain, which regression
     finds. That would blame the clean image itself for noise, so a residual that is just the noise,
-    even where there is detail, gives 0.
+    even where there is detail, gives 0. Short of that, the doubt is the mean square of what was
+    taken from the detail and may be noise, since it does not follow that detail.
     """
     images = seen.latent, denoised, np.broadcast_to(seen.variance, denoised.shape)
     planes = [as_planes(image, seen.channel_axis) for image in images]
@@ -64,5 +65,7 @@ def infer_kept(seen: Observation, denoised: Floats) -> float:
     taken, count, removed, expected, shared, spread = sums
     just_noise = abs(removed - expected) < 0.1 * expected and abs(shared) < 4 * math.sqrt(spread)
     if just_noise and count > 200:
-        return 0.0
-    return seen.mean_variance - float(taken) * seen.level**2 / denoised.size
+        return 0.0, 0.0
+    doubt = min(removed, expected) * (expected / shared if shared > expected else 1)
+    unit = seen.level**2 / denoised.size
+    return seen.mean_variance - float(taken) * unit, float(doubt) * unit

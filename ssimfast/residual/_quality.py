@@ -61,17 +61,22 @@ def observe(image: Array, sigma: Any, channel_axis: int | None) -> Observation:
     return Observation(noisy, noise, channel_axis)
 
 
-def warn_of_doubt(seen: Observation, error: Error, probed: bool = True) -> None:
-    """Warn if chance, or a sigma that is 1% out, could move the PSNR by 2 dB."""
+def warn_of_doubt(seen: Observation, error: Error, doubt: float | None = None) -> None:
+    """Warn if chance, a sigma that is 1% out, or `infer_kept`'s doubt could be worth 2 dB."""
     if error.raw <= error.floor:
         warn(
             "the estimated MSE is at its floor, so the PSNR is only the most that this image could "
             "show: check that sigma is not too high, or use a larger image"
         )
-    elif error.raw < max(6 * error.floor, (0.03 if probed else 0.06) * seen.mean_variance):
+    elif error.raw < max(6 * error.floor, (0.03 if doubt is None else 0.06) * seen.mean_variance):
         warn(
             f"the estimated MSE is only {error.raw / seen.mean_variance:.1%} of the noise's "
             "variance, so the PSNR may be 2 dB out or more: use it only to compare denoisers"
+        )
+    elif doubt and doubt > error.raw / 8:
+        warn(
+            "the denoiser seems to take noise off edges and texture too, which two images cannot "
+            "show, so the PSNR may read 2 dB low or more: give estimate_quality the denoiser"
         )
 
 
@@ -105,7 +110,7 @@ def estimate_quality(
     denoiser : callable, optional
         The function that made `denoised`. It is called once or twice, on a slightly perturbed
         float64 copy of `noisy`, for Stein's unbiased estimate. Without it, its effect on the noise
-        is inferred from the two images, which is less exact.
+        is inferred from the two images, which reads the PSNR low for the best denoisers.
     window : int or Window
         SSIM's window: the side of a box, or a window from `gaussian` or `box`.
     k1, k2 : float
@@ -124,7 +129,8 @@ def estimate_quality(
     Warns
     -----
     SSIMWarning
-        If `sigma` does not match the image, or the MSE is too small a share of the noise to tell.
+        If `sigma` does not match the image, or the MSE is too small a share of the noise to tell;
+        or, without `denoiser`, if it seems to be one that the two images cannot judge.
 
     Examples
     --------
@@ -146,7 +152,7 @@ def estimate_quality(
     seen, d = observe(pair[0], sigma, channel_axis), as_finite(pair[1], "denoised")
     similarity = SSIMEstimator(seen, constants, resolve_window(window), workers)
     if denoiser is None:
-        kept = infer_kept(seen, d)
+        kept, doubt = infer_kept(seen, d)
         ssim_map = similarity(d, trust=0 if kept else 1)
     else:
         probe = Probe(seen, rng)
@@ -156,8 +162,8 @@ def estimate_quality(
                 f"denoiser(noisy) is about {gap:.3g} away from denoised, with sigma="
                 f"{seen.level:g}: it must reproduce denoised from noisy as float64, on one scale"
             )
-        kept = probe.kept(response)
+        kept, doubt = probe.kept(response), None
         ssim_map = similarity.probed(d, probe, response, similarity.trust())
     error = estimate_error(seen, d, kept)
-    warn_of_doubt(seen, error, probed=denoiser is not None)
+    warn_of_doubt(seen, error, doubt)
     return QualityEstimate(error.mse, error.psnr(constants.span), float(ssim_map.mean()), ssim_map)

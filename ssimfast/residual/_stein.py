@@ -21,7 +21,10 @@ def apply(function: Filter, image: Floats, name: str) -> Floats:
     try:
         output = function(image.copy())
     except Exception as error:
-        error.add_note(f"{name} is given a float64 image: if it needs another type, convert inside")
+        error.add_note(
+            f"{name} is given a float64 image: if it needs another type or a data_range, wrap it "
+            "in a function that supplies them"
+        )
         raise
     if output is None:
         raise TypeError(f"{name} returned None: it must return the filtered image")

@@ -167,3 +167,22 @@ def test_bad_input(photo):
     with pytest.warns(SSIMWarning, match="own units") as caught:
         denoise_nonlocal(grey / 255, 25, data_range=1)
     assert len(caught) == 1
+
+
+def test_its_quality_is_estimated_with_the_denoiser_or_with_a_warning(rng):
+    clean = pytest.importorskip("skimage.data").brick()[:192, :192]
+    noisy = with_noise(clean, 10, rng)
+    denoised = denoise_nonlocal(noisy, 10)
+    truth = psnr(clean, denoised, data_range=255)
+    with pytest.warns(SSIMWarning, match="may read 2 dB low"):
+        assert residual.estimate_quality(noisy, denoised, 10, data_range=255).psnr < truth - 2
+    with pytest.raises(ValueError, match="or a data_range, wrap it"):
+        residual.tune_denoiser(noisy, denoise_nonlocal, {"sigma": [10]}, 10, data_range=255)
+    grid = {"sigma": [10], "data_range": [255]}
+    tuned = residual.tune_denoiser(noisy, denoise_nonlocal, grid, 10, rng=0)
+    assert tuned.scores.item() == pytest.approx(truth, abs=1)
+
+
+def test_a_channel_axis_at_the_wrong_end_warns(photo):
+    with pytest.warns(SSIMWarning, match="71 channels.*pass channel_axis=2"):
+        denoise_nonlocal(photo, 10, channel_axis=0)
