@@ -59,18 +59,20 @@ def samples(folder):
         info.add(kind, bytes(range(size)))
     moving = {"save_all": True, "append_images": [image.rotate(90)]}
     for name, options in {
-        **{f"a.{kind}": {} for kind in ("jpg", "webp", "avif", "ppm", "jp2", "j2k")},
+        **{f"a.{kind}": {} for kind in ("jpg", "webp", "avif", "ppm", "jp2", "j2k", "bmp")},
         **{f"b.{kind}": moving for kind in ("png", "gif", "webp", "avif", "mpo")},
         "c.jpg": {"progressive": True, "optimize": True},
         "d.jpg": {"restart_marker_blocks": 1, "icc_profile": profile},
         "c.png": {"icc_profile": profile, "pnginfo": info},
     }.items():
         image.save(folder / name, **options)
+    Image.fromarray(rgba).save(folder / "alpha.jp2")
     for name, data in {
         "a.jxl": imagecodecs.jpegxl_encode(rgba),
         "b.jxl": imagecodecs.jpegxl_encode(rgba.astype("u2"), bitspersample=12, usecontainer=True),
         "c.jxl": imagecodecs.jpegxl_encode(rgba.astype("f4")),
         "a.pfm": b"PF\n2 2\n-1.0\n" + bytes(48),
+        "a.pbm": b"P4 9 8\n" + bytes(16),
         "a.pgm": b"P2 2 2 # comment\n9 1 2 3 4",
         "a.nii.gz": gzip.compress(bytes(344) + b"n+1\0"),
     }.items():
