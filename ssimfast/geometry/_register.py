@@ -133,8 +133,8 @@ def register(
     """Find a smooth, invertible warp that lays `moving` on `fixed` with a high windowed SSIM.
 
     The search runs from coarse to fine, and ends at a local optimum. It disregards a change of
-    overall brightness and contrast. It follows turns of up to about 20 degrees, and stretches of
-    up to about 40%.
+    overall brightness and contrast. It follows shifts of about a tenth of the shorter side, turns
+    of up to about 20 degrees, and stretches of up to about 40%. Beyond them the warp may be wrong.
 
     Parameters
     ----------
