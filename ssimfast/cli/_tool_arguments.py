@@ -54,7 +54,7 @@ def _morph() -> Parser:
 def _denoise() -> Parser:
     parser = new_parser(
         "denoise",
-        "Remove Gaussian noise, by sparse coding or by groups of similar blocks.",
+        "Remove white noise, by sparse coding or by groups of similar blocks.",
         _DENOISE,
         noisy="the noisy image",
         output="the result; .png keeps 16 bits, .tif and .npy keep any type",

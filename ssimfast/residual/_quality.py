@@ -76,7 +76,7 @@ def warn_of_doubt(seen: Observation, error: Error, doubt: float | None = None) -
     elif doubt and doubt > error.raw / 8:
         warn(
             "the denoiser seems to take noise off edges and texture too, which two images cannot "
-            "show, so the PSNR may read 2 dB low or more: give estimate_quality the denoiser"
+            "show, so the PSNR may read 2 dB low or more: in Python, pass denoiser= as well"
         )
 
 
