@@ -16,14 +16,20 @@ import numpy as np
 import ssimfast
 from bench.harness import Report, photograph, race
 from ssimfast._engine import plan
+from ssimfast._measures import repeats
 from ssimfast._types import Shape
 
 Score = partial[float]
 
 
+def forget_plans() -> None:
+    plan.window_job.cache_clear()
+    repeats.known.clear()
+
+
 def tiles_of(score: Score, size: int) -> list[Shape]:
     """The pixels along each axis of every tile, in the order that threads take them."""
-    plan.window_job.cache_clear()
+    forget_plans()
     with mock.patch.object(plan, "Job", wraps=plan.Job) as job:
         score()
     extent, tile = (job.call_args.kwargs[key] for key in ("extent", "tile"))
@@ -39,10 +45,10 @@ def time_tiles(score: Score, tiles: list[Shape]) -> list[float]:
     for sides in set(tiles):
         views = (z[*map(slice, sides)] for z in score.args)
         calls[sides] = partial(score.func, *views, **score.keywords)
-    plan.window_job.cache_clear()
+    forget_plans()
     with mock.patch.object(plan, "_window_tile", lambda engine, extent, *rest: extent):
         times: dict[Any, float] = race(calls, seconds=0.5)
-    plan.window_job.cache_clear()
+    forget_plans()
     return [times[sides] for sides in tiles]
 
 

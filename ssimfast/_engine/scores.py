@@ -26,6 +26,8 @@ _ZERO, _TWO = np.zeros(()), np.full((), 2.0)  # quicker than numbers, which NumP
 
 def mean_deficit(deficits: Floats) -> Floats:
     """1 - SSIM per item, from its value per channel. Rounding may not take it past 0 or 2."""
+    if deficits.size == 1 and 0 <= deficits.item() <= 2:  # a patch's score cannot spare the rest
+        return deficits[0]
     means = deficits[:, 0] if deficits.shape[1] == 1 else deficits.sum(axis=1) / deficits.shape[1]
     return np.minimum(np.maximum(means, _ZERO), _TWO)
 

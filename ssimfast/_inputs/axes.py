@@ -8,7 +8,7 @@ from ssimfast import _checks
 from ssimfast._convention import Convention, Window, lines
 from ssimfast._core import MAX_AXES
 from ssimfast._inputs.advice import warn
-from ssimfast._types import Shape
+from ssimfast._types import Floats, Shape
 
 
 class Axes(NamedTuple):
@@ -41,6 +41,10 @@ class Axes(NamedTuple):
         else:
             kept.insert(len(self.batch), self.channel)
         return self.split(array).transpose(sorted(range(len(kept)), key=kept.__getitem__))
+
+    def per_item(self, values: Floats) -> Any:
+        """One value per item, as a float unless the caller has batch axes."""
+        return self.split(values) if self.batch else values.item()
 
     def split(self, array: Any) -> Any:
         """Part the first axis into the batch axes."""

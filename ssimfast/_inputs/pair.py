@@ -13,8 +13,8 @@ from ssimfast._inputs.axes import Axes, check_color, lay_out, read_axes
 from ssimfast._inputs.labels import check_labels
 from ssimfast._inputs.masks import apply_nan_policy, hide, spread_mask
 from ssimfast._inputs.misfit import check_fit
-from ssimfast._inputs.ranges import infer_range, read_range
-from ssimfast._types import Array, Floats, Mask, Shape
+from ssimfast._inputs.ranges import Range, infer_range, read_range
+from ssimfast._types import Array, Mask, NanPolicy, Shape
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -42,6 +42,8 @@ class Pair:
     dtype: np.dtype[Any]
     workers: int | None
     axes: Axes
+    fit: tuple[Range, bool] | None  # any range held against the values, and whether it is inferred
+    nan_policy: NanPolicy
 
     @property
     def masked(self) -> bool:
@@ -51,10 +53,6 @@ class Pair:
         """Give an (item, channel, spatial...) result the caller's axes; luma has no channel."""
         mixed = self.luma and array.shape[1] == 1
         return (self.axes._replace(channel=None) if mixed else self.axes).restore(array)
-
-    def per_item(self, values: Floats) -> Any:
-        """One value per item, as a float unless the caller has batch axes."""
-        return self.axes.split(values) if self.axes.batch else values.item()
 
 
 def prepare(
@@ -107,14 +105,15 @@ def prepare(
 
     used = needs == "span" or (needs == "constants" and (convention.k1 or convention.k2))
     studio = luma and convention.color == "ycbcr"
-    spans = None
+    spans = checked = None
     offsets: tuple[float, ...] = (0.0,)
     if data_range is not None or used or studio:
         stated = data_range is not None
         found = read_range(data_range, axes.items) if stated else _range_of_types(x.dtype, y.dtype)
         if fit and used and found is not data_range:
             inside = np.broadcast_to(mask, x.shape) if luma and mask is not None else mask
-            check_fit(found, not stated, (x, y), inside, fit)
+            checked = found, not stated
+            check_fit(*checked, (x, y), inside, fit)
         spans, low = found
         if convention.shift_int16 and x.dtype.name == "int16" and not isinstance(data_range, tuple):
             low = -32768.0
@@ -124,7 +123,8 @@ def prepare(
             shift = -low * sum(luma[0]) if luma else -low
             offsets = tuple(shift + (STUDIO_BLACK * span if studio else 0) for span in spans)
     arithmetic = _arithmetic(dtype, x, y)
-    return Pair(x, y, mask, omit_nan, convention, spans, offsets, luma, arithmetic, workers, axes)
+    rest = (spans, offsets, luma, arithmetic, workers, axes, checked)
+    return Pair(x, y, mask, omit_nan, convention, *rest, nan_policy)
 
 
 def _luma(color: str, x: Array, y: Array, batch: Shape, channel: int | None) -> Luma | None:

@@ -78,7 +78,7 @@ def ssim_gradient(
     if upstream is not None:
         return _weighted(pair, as_array(upstream, "upstream"))
     scale = SingleScale(pair)
-    return pair.per_item(scale.score()), scale.gradient(scale.gains)
+    return pair.axes.per_item(scale.score()), scale.gradient(scale.gains)
 
 
 def _weighted(pair: Pair, upstream: Array) -> tuple[Any, Array]:
@@ -93,7 +93,7 @@ def _weighted(pair: Pair, upstream: Array) -> tuple[Any, Array]:
         ) from None
     products = windows.arrange(np.multiply(values, upstream, dtype=np.float64))
     sums = products.sum(tuple(range(1, products.ndim)), where=windows.counted())
-    return pair.per_item(sums), windows.pull_back(upstream)
+    return pair.axes.per_item(sums), windows.pull_back(upstream)
 
 
 class _DistanceOptions(Options, total=False):
@@ -155,4 +155,4 @@ def squared_distance_gradient(
     )
     scale = SingleScale(pair, Objective("polynomial", (*distance.weights, 0)))
     square = factor**2 * scale.pool().mean(axis=1)
-    return pair.per_item(square), scale.gradient(-(factor**2) * scale.gains)
+    return pair.axes.per_item(square), scale.gradient(-(factor**2) * scale.gains)

@@ -78,4 +78,4 @@ def ms_ssim(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return pair.per_item(MultiScale(pair, weights, pooling).score())
+    return pair.axes.per_item(MultiScale(pair, weights, pooling).score())

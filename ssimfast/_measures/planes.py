@@ -75,7 +75,7 @@ def score_planes(pair: Pair, score: Callable[[Array, Array, float], float]) -> A
                 scores[index] = np.mean([score(x, y, span) for x, y in planes])
             else:
                 scores[index] = math.nan
-    return pair.per_item(scores)
+    return pair.axes.per_item(scores)
 
 
 def _finite(array: Array) -> bool:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,27 +12,54 @@ from ssimfast._engine import plan
 from ssimfast._engine.passes import check_counts
 from ssimfast._inputs.pair import Pair, prepare
 from ssimfast._inputs.ranges import Range
+from ssimfast._measures import repeats
 from ssimfast._measures.options import ErrorOptions, shared_options
-from ssimfast._types import BatchAxis, DataRange, Floats, NanPolicy
+from ssimfast._types import Array, BatchAxis, DataRange, Floats, NanPolicy
 
 
-def mean_squares(pair: Pair) -> Floats:
-    x, y = pair.x, pair.y
-    if pair.mask is None and not pair.luma:
-        # Channels make no difference here, so arrays that allow it are read as one long line.
-        flat_x, flat_y = x, y
-        if not x.flags.c_contiguous:
-            order = (0, *range(2, x.ndim), 1)
-            flat_x, flat_y = x.transpose(order), y.transpose(order)
-        if flat_x.flags.c_contiguous and flat_y.flags.c_contiguous:
-            x, y = flat_x.reshape(len(x), 1, -1), flat_y.reshape(len(x), 1, -1)
-    job = plan.squares_job(x.shape, (x.dtype, y.dtype), pair.omit_nan, pair.luma)
-    means, counts, _ = job.run(x, y, pair.mask, pair.workers)
-    if pair.masked:
-        check_counts(pair, counts.sum(axis=1, keepdims=True), "pixel is left")
-    if means.shape[1] == 1:
-        return means[:, 0]
-    return (means * counts).sum(axis=1, where=counts > 0) / counts.sum(axis=1)
+def _plan_errors(pair: Pair) -> repeats.Step:
+    """The step from the pair's images to each item's mean squared error."""
+    x, y, mask, workers = pair.x, pair.y, pair.mask, pair.workers
+    masked = pair if pair.masked else None
+    # Channels make no difference here, so arrays that allow it are read as one long line.
+    order = None if x.flags.c_contiguous else (0, *range(2, x.ndim), 1)
+    flat = mask is None and not pair.luma
+    flat = flat and all((z.transpose(order) if order else z).flags.c_contiguous for z in (x, y))
+    shape = (len(x), 1, x[0].size) if flat else x.shape
+    job = plan.squares_job(shape, (x.dtype, y.dtype), pair.omit_nan, pair.luma)
+
+    def errors(x: Array, y: Array) -> Floats:
+        if flat and order:
+            x, y = x.transpose(order), y.transpose(order)
+        means, counts, _ = job.run(x.reshape(shape), y.reshape(shape), mask, workers)
+        if masked:
+            check_counts(masked, counts.sum(axis=1, keepdims=True), "pixel is left")
+        if means.shape[1] == 1:
+            return means[:, 0]
+        return (means * counts).sum(axis=1, where=counts > 0) / counts.sum(axis=1)
+
+    return errors
+
+
+def _measure(x: Any, y: Any, in_decibels: bool, *options: Any) -> Any:
+    """`options` are those of `prepare`, which follow the images."""
+    key = repeats.describe(x, y, "errors", in_decibels, *options)
+    if repeat := repeats.known.get(key):
+        return repeat(x, y)
+    pair = prepare(x, y, *options)
+    errors, per_item, spans = _plan_errors(pair), pair.axes.per_item, pair.spans or ()
+    batched = bool(pair.axes.batch)
+
+    def step(x: Array, y: Array) -> Any:
+        values = errors(x, y)
+        if in_decibels and not batched:
+            return _decibels(values.item(), *spans)
+        if in_decibels:
+            values = np.array([*map(_decibels, values.tolist(), itertools.cycle(spans))])
+        return per_item(values)
+
+    repeats.remember(key, pair, step)
+    return step(pair.x, pair.y)
 
 
 @overload
@@ -78,8 +105,7 @@ def mse(
     """
     # The range would only shift luma, which no difference sees.
     options = (channel_axis, batch_axis, mask, nan_policy, convention, None, workers)
-    pair = prepare(x, y, Range((1.0,)), *options)
-    return pair.per_item(mean_squares(pair))
+    return _measure(x, y, False, Range((1.0,)), *options)
 
 
 class _PsnrOptions(ErrorOptions, total=False):
@@ -130,9 +156,7 @@ def psnr(
     20.0
     """
     options = (channel_axis, batch_axis, mask, nan_policy, convention, None, workers)
-    pair = prepare(x, y, data_range, *options, needs="span")
-    errors, spans = mean_squares(pair).tolist(), itertools.cycle(pair.spans or ())
-    return pair.per_item(np.array([*map(_decibels, errors, spans)]))
+    return _measure(x, y, True, data_range, *options, "span")
 
 
 def _decibels(error: float, span: float) -> float:

@@ -11,6 +11,7 @@ from ssimfast._convention import Convention, Preset
 from ssimfast._engine.plan import Objective
 from ssimfast._engine.scores import SingleScale, mean_deficit
 from ssimfast._inputs.pair import prepare
+from ssimfast._measures import repeats
 from ssimfast._measures.options import Options, shared_options
 from ssimfast._types import BatchAxis, DataRange, Floats, NanPolicy
 
@@ -65,10 +66,14 @@ def ssim(
     >>> round(ssim(x, x // 2), 4)
     0.6504
     """
-    pair = prepare(
-        x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
-    )
-    return pair.per_item(SingleScale(pair).score())
+    options = (data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers)
+    key = repeats.describe(x, y, "ssim", *options)
+    if repeat := repeats.known.get(key):
+        return repeat(x, y)
+    pair = prepare(x, y, *options)
+    scores = SingleScale(pair).score()
+    repeats.remember_score(key, pair, pair.axes.per_item)
+    return pair.axes.per_item(scores)
 
 
 @overload
@@ -119,7 +124,7 @@ def dssim(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return pair.per_item(mean_deficit(SingleScale(pair).pool()) / 2)
+    return pair.axes.per_item(mean_deficit(SingleScale(pair).pool()) / 2)
 
 
 def distance_objective(p: Any, q: Any, weights: Any) -> tuple[Objective, float]:
@@ -215,4 +220,4 @@ def ssim_distance(
     pair = prepare(
         x, y, data_range, channel_axis, batch_axis, mask, nan_policy, convention, dtype, workers
     )
-    return pair.per_item(factor * power_mean(SingleScale(pair, objective).pool(), objective.q))
+    return pair.axes.per_item(factor * power_mean(SingleScale(pair, objective).pool(), objective.q))

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ssimfast import _checks
 from ssimfast._convention import Convention, box, gaussian
-from ssimfast._engine.passes import plan_windows, run_windows
-from ssimfast._engine.plan import NOTHING, SSIM_DEFICIT
-from ssimfast._engine.scores import SingleScale, mean_deficit
+from ssimfast._engine.passes import run_windows
+from ssimfast._engine.plan import NOTHING
+from ssimfast._engine.scores import SingleScale
 from ssimfast._inputs import as_pair, split_mask
 from ssimfast._inputs.advice import warn
 from ssimfast._inputs.kinds import is_pillow
@@ -22,12 +21,9 @@ from ssimfast._inputs.misfit import check_fit
 from ssimfast._inputs.pair import FLOAT32, FLOAT64, Pair, prepare
 from ssimfast._inputs.pillow_pair import as_shown
 from ssimfast._inputs.ranges import Range, read_range
+from ssimfast._measures import repeats
 from ssimfast._measures.squared_error import mse
 from ssimfast._types import Array, DataRange
-
-# Checking the options takes longer than scoring a patch, so calls like earlier ones skip it.
-_repeats: dict[Hashable, Callable[[Any, Any], Any]] = {}
-_PLAIN = frozenset((type(None), bool, int, float))
 
 
 def structural_similarity(
@@ -86,9 +82,9 @@ def structural_similarity(
     >>> round(float(score), 4), similarity.shape
     (0.6451, (16, 16))
     """
-    options = (win_size, data_range, channel_axis, gaussian_weights, *kwargs.values())
-    key = None if full or gradient else _describe(im1, im2, options, kwargs)
-    if repeat := _repeats.get(key):
+    options = (win_size, data_range, channel_axis, gaussian_weights, *kwargs, *kwargs.values())
+    key = None if full or gradient else repeats.describe(im1, im2, "skimage", *options)
+    if repeat := repeats.known.get(key):
         return repeat(im1, im2)
 
     x, y, channel_axis = _read(im1, im2, channel_axis, data_range)
@@ -152,31 +148,11 @@ def structural_similarity(
     if not arrays:
         silent = not kwargs and (data_range is not None or x.dtype == y.dtype == np.uint8)
         if key and silent and 0 < span < math.inf and x is im1 and y is im2 and size == window.size:
-            _remember(key, pair, bounds, result)
+            fit = None if isinstance(data_range, Range) else (bounds, False)
+            repeats.remember_score(key, replace(pair, fit=fit), lambda scores: result(scores[0]))
         return score
     order: Any = "K" if channel_axis is None else "C"
     return (score, *(pair.restore(array).astype(dtype, order, copy=False) for array in arrays))
-
-
-def _describe(x: Any, y: Any, options: tuple[Any, ...], names: Iterable[str]) -> Hashable | None:
-    """All that decides a call but the pixels, unless an argument is of a type that could change."""
-    types = tuple(map(type, options))
-    if not (type(x) is type(y) is np.ndarray and _PLAIN.issuperset(types)):
-        return None
-    return x.shape, y.shape, x.strides, y.strides, x.dtype, y.dtype, options, types, *names
-
-
-def _remember(key: Hashable, pair: Pair, bounds: Range, result: Callable[[Any], Any]) -> None:
-    """Keep the last steps of a call that gave no warning about its options."""
-    job, arrange = plan_windows(pair, SSIM_DEFICIT), pair.axes.arrange
-
-    def repeat(x: Array, y: Array) -> Any:
-        check_fit(bounds, False, (x, y))
-        return result(1 - mean_deficit(job.run(arrange(x), arrange(y), None, None)[0])[0])
-
-    if len(_repeats) >= 256:
-        _repeats.clear()
-    _repeats[key] = repeat
 
 
 def _read(
