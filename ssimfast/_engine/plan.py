@@ -279,7 +279,7 @@ def _window_tile(engine: str, extent: Shape, size: int, stride: int, gradient: b
         middle = max(4, round((sheet / width) ** (1 / (ndim - 2))))
         height = 32 if gradient else height
     elif (area := math.prod(extent) * stride**2) > 1.5e6:  # there will be tiles enough
-        width, height = max(256, width // 2), 272
+        width, height = 256 if gradient else max(256, width // 2), 272
     else:
         least = max(128, width // 4)
         width = width // 2 if gradient else width
