@@ -4,6 +4,7 @@ Each row is the time per pixel over that of the first row of its group. Set ``SS
 sweep another instruction set.
 """
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -82,7 +83,8 @@ def groups() -> Iterator[tuple[str, dict[Any, Case]]]:
 
 def run(report: Report) -> None:
     for group, cases in groups():
-        times = race(cases, seconds=0.3 * len(cases), rounds=9)
+        with warnings.catch_warnings(action="ignore", category=ssimfast.SSIMWarning):
+            times = race(cases, seconds=0.3 * len(cases), rounds=9)  # some are tiny on purpose
         costs = {str(key): times[key] / call.args[0].size for key, call in cases.items()}
         first = next(iter(costs.values()))
         report.add(group, ns=1e9 * first, **{key: round(c / first, 2) for key, c in costs.items()})
