@@ -18,6 +18,8 @@ def _labels(value: Any) -> dict[Any, Any]:
 
 def check_labels(values: dict[str, Any]) -> None:
     """Refuse named arrays whose dimensions, or whose coordinates, are in different orders."""
+    if not any(map(_labels, values.values())):
+        return
     (first, ours), *others = ((name, _labels(value)) for name, value in values.items())
     for second, theirs in others:
         shared = [name for name in ours if name in theirs]

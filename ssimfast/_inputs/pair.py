@@ -79,7 +79,8 @@ def prepare(
     if type(x) is type(y) is np.ndarray:
         x, y = as_pair(x, y)
     else:
-        check_labels({"x": x, "mask": mask})
+        if mask is not None:
+            check_labels({"x": x, "mask": mask})
         (x, y), hidden = zip(split_mask(x), split_mask(y), strict=True)
         (x, y), channel_axis = read_images({"x": x, "y": y}, channel_axis, data_range)
     batch, channel = read_axes(batch_axis, channel_axis, x.ndim)
