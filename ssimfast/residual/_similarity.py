@@ -54,16 +54,26 @@ class SSIMEstimator:
 
     def probed(self, denoised: Floats, probe: Probe, response: Floats, trust: float) -> Floats:
         """The map, given the denoiser's `response` to `probe`."""
-        kept = self._local(self.seen.variance * probe.signs, response).cov
-        return self(denoised, kept, mean_square(response), trust)
+        local = self._local(self.seen.variance * probe.signs, response)
+        in_means = np.mean(local.mean_x * local.mean_y) * self.samples
+        share = float(np.clip(ratio(in_means, self.seen.mean_variance, 0.0), 0, 1))
+        kept = local.cov
+        del local
+        return self(denoised, kept, mean_square(response), trust, share)
 
     def __call__(
-        self, denoised: Floats, kept: Any = 0.0, gain: float = 0.0, trust: float = 0.0
+        self,
+        denoised: Floats,
+        kept: Any = 0.0,
+        gain: float = 0.0,
+        trust: float = 0.0,
+        share: float = 0.5,
     ) -> Floats:
         """The map of thesis (8.28), moved by `trust` towards Stein's estimate.
 
         That needs each window's covariance `kept` of `denoised` with the noise, as measured by a
-        probe that was passed with `gain`.
+        probe that was passed with `gain`. `denoised` keeps a `share` of the noise in windows'
+        means, which brings them nearer to the noisy image's than to the clean one's.
         """
         local, (_, c1, c2, low) = self._local(self.seen.latent, denoised), self.constants
         error = self._error(local, kept, gain) if trust else 0.0
@@ -84,7 +94,8 @@ class SSIMEstimator:
                 var_x = np.clip(var_x, (std_d - std_e) ** 2, (std_d + std_e) ** 2)
                 s2 += trust * (1 - ratio(var_e, var_x + var_d + c2, 0.0) - s2)
             mean_y, mean_d = mean_y - low, mean_d - low
-            result[rows] = s2 * ratio(2 * mean_y * mean_d + c1, mean_y**2 + mean_d**2 + c1, 1.0)
+            gap = (mean_y - mean_d) ** 2 + (2 * share - 1) * noise / self.samples
+            result[rows] = s2 * (1 - np.clip(ratio(gap, mean_y**2 + mean_d**2 + c1, 0.0), 0, 2))
         return np.clip(result, -1, 1, out=result)
 
     def _error(self, local: LocalStatistics, kept: Any, gain: float) -> Floats:

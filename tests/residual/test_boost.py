@@ -67,6 +67,18 @@ def test_boost_keeps_a_denoiser_that_adding_back_would_harm(noisy, scene, object
     assert_array_equal(result.image, scene)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_in_the_means_of_dark_windows_is_not_taken_for_a_gain(seed):
+    skimage = pytest.importorskip("skimage")
+    pytest.importorskip("pywt")
+    clean = np.rint(skimage.color.rgb2gray(skimage.data.coffee())[72:328, 172:428] * 255 / 4)
+    noisy = np.random.default_rng(seed).normal(clean, 15).round().clip(0, 255).astype(np.uint8)
+    wavelets = functools.partial(skimage.restoration.denoise_wavelet, sigma=15, rescale_sigma=False)
+    plain, boosted = wavelets(noisy * 1.0), boost(noisy, wavelets, 15).image
+    before, after = (ssimfast.ssim(clean, z, data_range=255) for z in (plain, boosted))
+    assert after >= before - 0.003
+
+
 def test_each_round_denoises_the_last_rounds_image(scene, noisy):
     def weak(y):
         return ndimage.gaussian_filter(y, 0.6)
