@@ -222,7 +222,7 @@ def boost(
         Rounds.
     objective : {"ssim", "l2"}
         Choose by the estimated SSIM or MSE. Under "ssim", a candidate must clearly beat the plain
-        result, and have a lower MSE too.
+        result, in MSE too.
     residual_filter, window, test, alpha, channel_axis, workers
         As in `add_back`.
     k1, k2 : float
@@ -270,7 +270,8 @@ def boost(
             current = step(start, current)
             yield current
 
-    probe, (scores, errors, checks) = Probe(seen, rng), np.empty((3, 2 * n_iter))
+    probe, (scores, errors) = Probe(seen, rng), np.empty((2, 2 * n_iter))
+    both = np.empty((2 * n_iter, 2))
     best, winner = 0, seen.noisy
     for index, (candidate, response) in enumerate(probe.follow(candidates, candidates(seen.noisy))):
         error = estimate_error(seen, candidate, probe.kept(response))
@@ -278,10 +279,12 @@ def boost(
         better = errors[index] < errors[best]
         if similarity:
             # Stein's estimate and the thesis's are misled by different things: ask both.
-            scores[index] = similarity.probed(candidate, probe, response, 1.0).mean()
-            checks[index] = similarity(candidate).mean()
-            gain = scores[index] - scores[0] + min(checks[index] - checks[0], 0)
-            better = gain > margin and errors[index] < errors[0] and scores[index] > scores[best]
+            both[index, 0] = similarity.probed(candidate, probe, response, 1.0).mean()
+            both[index, 1] = similarity(candidate).mean()
+            scores[index], (stein, thesis) = both[index].mean(), both[index] - both[0]
+            gain = stein + min(thesis, 0)
+            closer = errors[index] < errors[0] - error.floor  # by more than chance
+            better = gain > margin and closer and scores[index] > scores[best]
         if index == 0 or better:
             best, winner = index, candidate
         if index % 2:
