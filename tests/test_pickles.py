@@ -28,7 +28,7 @@ def import_or_skip(name):
 
 
 def skip_without_its_extra(name):
-    if name == "SSIMLoss":
+    if name.endswith("Loss"):
         import_or_skip("ssimfast.torch")
 
 
@@ -59,7 +59,7 @@ def test_instances_pickle_and_copy(name):
 
 
 def test_instances_go_to_a_spawned_worker_and_back():
-    values = [make() for name, make in SAMPLES.items() if name != "SSIMLoss"]
+    values = [make() for name, make in SAMPLES.items() if not name.endswith("Loss")]
     score = functools.partial(ssimfast.ssim, convention="uqi")
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         returned = pool.map_async(copy.copy, values).get(timeout=120)
