@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-from PIL import Image
 from scipy import fft, ndimage
 
 from ssimfast import SSIMWarning, box, gaussian, residual, sparse
@@ -98,6 +97,7 @@ def test_coefficients_describe_the_image_as_it_was_given():
 
 @pytest.mark.parametrize("channel_axis", [None, -1])
 def test_training_reads_a_list_of_pillow_images(channel_axis):
+    Image = pytest.importorskip("PIL.Image")
     grey = Image.fromarray(NOISY.clip(0, 255).astype(np.uint8))
     palette = Image.merge("RGB", [grey, grey.rotate(90), grey]).quantize(64)
     options = {"n_atoms": 4, "n_iter": 1, "rng": 0}
