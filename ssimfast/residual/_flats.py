@@ -154,7 +154,7 @@ def fit_line(patches: Patches, black: float) -> NoiseModel:
         return optimize.least_squares(
             lambda line: weighted @ line - 1 / errors,
             [0.5, 0.5],
-            jac=lambda line: weighted,
+            jac=lambda line: weighted.copy(),  # older SciPy scales it in place
             bounds=(least, np.inf),
             loss="soft_l1",
         )
