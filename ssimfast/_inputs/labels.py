@@ -18,9 +18,10 @@ def _labels(value: Any) -> dict[Any, Any]:
 
 def check_labels(values: dict[str, Any]) -> None:
     """Refuse named arrays whose dimensions, or whose coordinates, are in different orders."""
-    if not any(map(_labels, values.values())):
+    found = [*map(_labels, values.values())]
+    if not any(found):
         return
-    (first, ours), *others = ((name, _labels(value)) for name, value in values.items())
+    (first, ours), *others = zip(values, found, strict=True)
     for second, theirs in others:
         shared = [name for name in ours if name in theirs]
         # A mask may lack axes, so there only the order of the shared ones can be compared.

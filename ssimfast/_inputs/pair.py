@@ -79,8 +79,7 @@ def prepare(
     if type(x) is type(y) is np.ndarray:
         x, y = as_pair(x, y)
     else:
-        if mask is not None:
-            check_labels({"x": x, "mask": mask})
+        check_labels({"x": x, "mask": mask})
         (x, y), hidden = zip(split_mask(x), split_mask(y), strict=True)
         (x, y), channel_axis = read_images({"x": x, "y": y}, channel_axis, data_range)
     batch, channel = read_axes(batch_axis, channel_axis, x.ndim)
@@ -124,8 +123,21 @@ def prepare(
             shift = -low * sum(luma[0]) if luma else -low
             offsets = tuple(shift + (STUDIO_BLACK * span if studio else 0) for span in spans)
     arithmetic = _arithmetic(dtype, x, y)
-    rest = (spans, offsets, luma, arithmetic, workers, axes, checked)
-    return Pair(x, y, mask, omit_nan, convention, *rest, nan_policy)
+    return Pair(
+        x,
+        y,
+        mask,
+        omit_nan,
+        convention,
+        spans,
+        offsets,
+        luma,
+        arithmetic,
+        workers,
+        axes,
+        checked,
+        nan_policy,
+    )
 
 
 def _luma(color: str, x: Array, y: Array, batch: Shape, channel: int | None) -> Luma | None:

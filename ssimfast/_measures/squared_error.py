@@ -20,7 +20,7 @@ from ssimfast._types import Array, BatchAxis, DataRange, Floats, NanPolicy
 def _plan_errors(pair: Pair) -> repeats.Step:
     """The step from the pair's images to each item's mean squared error."""
     x, y, mask, workers = pair.x, pair.y, pair.mask, pair.workers
-    masked = pair if pair.masked else None
+    masked = pair if pair.masked else None  # a step that is remembered must not hold the images
     # Channels make no difference here, so arrays that allow it are read as one long line.
     order = None if x.flags.c_contiguous else (0, *range(2, x.ndim), 1)
     flat = mask is None and not pair.luma
@@ -47,16 +47,15 @@ def _measure(x: Any, y: Any, in_decibels: bool, *options: Any) -> Any:
     if repeat := repeats.known.get(key):
         return repeat(x, y)
     pair = prepare(x, y, *options)
-    errors, per_item, spans = _plan_errors(pair), pair.axes.per_item, pair.spans or ()
-    batched = bool(pair.axes.batch)
+    errors, axes, spans = _plan_errors(pair), pair.axes, pair.spans or ()
 
     def step(x: Array, y: Array) -> Any:
         values = errors(x, y)
-        if in_decibels and not batched:
+        if not in_decibels:
+            return axes.per_item(values)
+        if not axes.batch:
             return _decibels(values.item(), *spans)
-        if in_decibels:
-            values = np.array([*map(_decibels, values.tolist(), itertools.cycle(spans))])
-        return per_item(values)
+        return axes.split(np.array([*map(_decibels, values.tolist(), itertools.cycle(spans))]))
 
     repeats.remember(key, pair, step)
     return step(pair.x, pair.y)

@@ -30,9 +30,10 @@ def _sample(
     rejected = autocorrelation_test(
         image, window=grid.window, alpha=alpha, channel_axis=grid.channel_axis, workers=workers
     ).rejected
-    patches, places = _flats.sample_patches(grid.planes(image), _PLENTY)
+    planes = grid.planes(image)
+    patches, places = _flats.sample_patches(planes, _PLENTY)
     passed = patches[~grid.inner(rejected)[places]]
-    return grid.planes(image), patches, passed if len(passed) >= _flats.ENOUGH else patches
+    return planes, patches, passed if len(passed) >= _flats.ENOUGH else patches
 
 
 def _warn_if_coloured(patches: Patches) -> bool:
